@@ -1,4 +1,7 @@
-"""One job at a time in a folder. The kernel holds the lock, so it ends with the job, however that ends."""
+"""One job at a time in a folder. The kernel holds the lock, so it ends with the job, however that ends.
+
+Only a file server may keep a lock for longer, when the node that held it has died.
+"""
 
 from __future__ import annotations
 
@@ -47,14 +50,20 @@ def _held(folder: Path, name: str) -> Iterator[None]:
         with suppress(OSError):  # the holder's name is a courtesy, which a full disk may refuse
             os.ftruncate(descriptor, 0)
             os.write(descriptor, f"process {os.getpid()} on {os.uname().nodename}".encode())
+            os.fsync(descriptor)  # NFS would show it to other nodes only later
         yield
     finally:
         with suppress(OSError):
-            path.unlink()
+            if _is_at(path, descriptor):  # the user may have deleted it, and another job made a new one
+                path.unlink()
         os.close(descriptor)
         with suppress(OSError):
             if missing:
                 folder.rmdir()
+
+
+def _is_at(path: Path, descriptor: int) -> bool:
+    return os.path.samestat(os.fstat(descriptor), path.stat())
 
 
 def _acquire(path: Path) -> int:
@@ -64,7 +73,7 @@ def _acquire(path: Path) -> int:
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
             # The last holder removes the file as it leaves, and a lock on a removed file excludes nobody.
-            if os.path.samestat(os.fstat(descriptor), path.stat()):
+            if _is_at(path, descriptor):
                 return descriptor
         except FileNotFoundError:
             pass
@@ -81,7 +90,8 @@ def _acquire(path: Path) -> int:
                 os.close(descriptor)
                 raise FolderError(
                     f"{shown(path.parent)} is in use by a running job{f' ({holder})' if holder else ''}; "
-                    "wait for it, stop it, or give another folder"
+                    "wait for it, stop it, or give another folder. If that job has died with its node, "
+                    f"delete {shown(path)}"
                 ) from None
             time.sleep(_PATIENCE_SECONDS / 10)
         os.close(descriptor)

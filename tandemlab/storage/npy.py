@@ -1,6 +1,7 @@
 """Arrays over the states as .npy files: the same bytes on any rank count, and never held whole.
 
 MPI's own file calls are not used: some libraries hide a failed write, and others abort without file locks.
+No two ranks write to the same page of a file, so no lock is needed.
 """
 
 from __future__ import annotations
@@ -9,6 +10,7 @@ import io
 import math
 import os
 import zlib
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -32,8 +34,9 @@ from tandemlab.storage.files import on_first_rank, shown, writing
 
 # Ranks pay for each round of messages, so together they write larger slabs than one does alone.
 _SHARED_SLAB_ENTRIES = 2**20
-# Fewer entries than this are not worth another writer.
-_SMALLEST_SHARE = 2**12
+# Linux's NFS client sends whole pages back, with its stale copy of any bytes that another node wrote there.
+# A page has 4 KiB on x86-64, and up to 64 KiB on ARM and POWER.
+_PAGE_BYTES = 2**16
 _FLOAT = np.dtype("<f8")
 
 
@@ -59,20 +62,25 @@ def _header(shape: Shape) -> bytes:
     return header.getvalue()
 
 
-class _Slabs:
-    """A box cut into regions of at most `most` entries, which follow each other in C order."""
+def _slabs(shape: Shape, entries: range, most: int) -> Iterator[Region]:
+    """Regions of at most `most` entries that cover just these entries of a box, in C order."""
+    strides, first = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))], entries.start
+    while first < entries.stop:
+        room = min(most, entries.stop - first)
+        axis = next(k for k, stride in enumerate(strides) if stride <= room and first % stride == 0)
+        *outer, row = map(int, np.unravel_index(first, shape)[: axis + 1])
+        rows = min(room // strides[axis], shape[axis] - row)
+        yield (*(slice(k, k + 1) for k in outer), slice(row, row + rows), *whole(shape[axis + 1 :]))
+        first += rows * strides[axis]
 
-    def __init__(self, shape: Shape, most: int) -> None:
-        self._shape = shape
-        self._axis = next(axis for axis in range(len(shape)) if math.prod(shape[axis + 1 :]) <= most)
-        self._rows = most // math.prod(shape[self._axis + 1 :])
-        self._grid = (*shape[: self._axis], -(-shape[self._axis] // self._rows))
-        self.count = math.prod(self._grid)
 
-    def region(self, number: int) -> Region:
-        *outer, piece = map(int, np.unravel_index(number, self._grid))
-        rows = slice(piece * self._rows, min((piece + 1) * self._rows, self._shape[self._axis]))
-        return (*(slice(k, k + 1) for k in outer), rows, *whole(self._shape[self._axis + 1 :]))
+def _stretch(shape: Shape, rank: int, ranks: int) -> range:
+    """The entries in a rank's share of the file's pages. The first share starts with the header."""
+    header, entries = len(_header(shape)), math.prod(shape)
+    pages = -(-(header + _FLOAT.itemsize * entries) // _PAGE_BYTES)
+    share = -(-pages // ranks) * _PAGE_BYTES
+    first, stop = ((k * share - header) // _FLOAT.itemsize for k in (rank, rank + 1))
+    return range(max(first, 0), min(stop, entries))
 
 
 class _Writer:
@@ -133,8 +141,7 @@ def write_array(path: Path, array: StateArray, team: Team, name: Path | None = N
         writer.put(0, memoryview(_header(array.shape)))
         if array.local.shape != array.shape:
             return False
-        slabs = _Slabs(array.shape, BLOCK_ENTRIES)
-        for region in map(slabs.region, range(slabs.count)):
+        for region in _slabs(array.shape, range(math.prod(array.shape)), BLOCK_ENTRIES):
             writer.put_slab(region, array.local[region])
         return True
 
@@ -151,20 +158,18 @@ def write_array(path: Path, array: StateArray, team: Team, name: Path | None = N
 
 def _write_spread(writer: _Writer, array: StateArray, team: Team) -> None:
     """Each rank writes one stretch of the file. In each round the others send it its next slab."""
-    share = max(-(-math.prod(array.shape) // team.size), _SMALLEST_SHARE)
-    slabs = _Slabs(array.shape, min(share, _SHARED_SLAB_ENTRIES))
-    rounds = -(-slabs.count // team.size)
+    slabs = list(_slabs(array.shape, _stretch(array.shape, team.rank, team.size), _SHARED_SLAB_ENTRIES))
+    rounds = int(team.max(len(slabs)))
     # Entries travel in the precision that they are held in, which a rank that holds none may not know.
     precision = np.dtype("f4" if team.max(array.local.dtype == np.float32) else "f8")
 
-    def write(number: int) -> None:
-        region = slabs.region(number) if number < slabs.count else None
+    def write(region: Region | None) -> None:
         values: Reals = np.empty(extent(region) if region else 0, precision)
         Redistribution(team, array.region, region).forward(array.local, values)
         team.agree(lambda: writer.put_slab(region, values) if region else None)
 
-    for number in range(team.rank * rounds, (team.rank + 1) * rounds):
-        write(number)
+    for number in range(rounds):
+        write(slabs[number] if number < len(slabs) else None)
 
 
 def map_array(path: Path) -> Floats:

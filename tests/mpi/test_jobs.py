@@ -51,7 +51,7 @@ from tandemlab.chain.team import Team
 from tandemlab.storage import npy
 
 comm, folder = MPI.COMM_WORLD, Path(sys.argv[1])
-npy._SHARED_SLAB_ENTRIES = 7
+npy._SHARED_SLAB_ENTRIES, npy._PAGE_BYTES = 7, 64
 for shape, precision in product([(1,), (2,), (9,), (2, 2), (2, 11, 3), (3, 2, 17)], ["f8", "f4"]):
     values = np.random.default_rng(0).random(shape, precision)
     partition = Partition.over(shape, comm.size)

@@ -1,10 +1,12 @@
 """Result folders: what comes back, whose files are touched, and what a crash leaves."""
 
 import errno
+import fcntl
 import io
 import json
 import os
 import shutil
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -87,12 +89,23 @@ def test_an_array_has_the_bytes_of_numpy_save(tmp_path):
     assert (tmp_path / "a.npy").read_bytes() == expected.getvalue()
 
 
-@given(st.lists(st.integers(1, 5), min_size=1, max_size=4), st.integers(1, 40))
-def test_slabs_cover_any_box_in_order(shape, most):
-    numbers, slabs = np.arange(np.prod(shape)).reshape(shape), npy._Slabs(tuple(shape), most)
-    parts = [numbers[slabs.region(k)].ravel() for k in range(slabs.count)]
-    assert all(0 < part.size <= most for part in parts)
-    assert np.concatenate(parts).tolist() == numbers.ravel().tolist()
+@given(st.lists(st.integers(1, 5), min_size=1, max_size=4), st.integers(1, 40), st.data())
+def test_slabs_cover_any_run_of_entries_in_order(shape, most, data):
+    numbers = np.arange(np.prod(shape)).reshape(shape)
+    entries = range(numbers.size)[data.draw(st.integers(0, numbers.size)) :][: data.draw(st.integers(1, 700))]
+    parts = [numbers[region].ravel().tolist() for region in npy._slabs(tuple(shape), entries, most)]
+    assert all(0 < len(part) <= most for part in parts)
+    assert [number for part in parts for number in part] == list(entries)
+
+
+@pytest.mark.parametrize("shape", [(1,), (8176,), (8177,), (35, 34, 33), (2, 99, 98, 97, 96), (2,) * 25])
+@pytest.mark.parametrize("ranks", [1, 2, 3, 64, 1000])
+def test_ranks_meet_only_between_pages_of_64_kib(shape, ranks):
+    stretches = [stretch for rank in range(ranks) if (stretch := npy._stretch(shape, rank, ranks))]
+    starts = [stretch.start for stretch in stretches]
+    assert [*starts, np.prod(shape)] == [0, *(stretch.stop for stretch in stretches)]
+    assert all((len(npy._header(shape)) + 8 * start) % 65536 == 0 for start in starts[1:])
+    assert max(map(len, stretches)) <= np.prod(shape) / ranks + 2 * 8192
 
 
 def test_short_writes_are_continued_and_lost_ones_are_found(tmp_path, monkeypatch):
@@ -156,6 +169,26 @@ def test_a_claimed_folder_is_locked_until_it_is_left(tmp_path):
     with claimed(tmp_path, LINE, Team()), pytest.raises(tl.InputError, match="in use"):
         tl.save_result(best, tmp_path)
     tl.save_result(best, tmp_path)
+
+
+def test_a_lock_that_outlives_its_job_says_what_to_delete(tmp_path):
+    best, lock = tl.optimize(LINE), tmp_path / ".tandemlab-lock"
+    lock.write_text("process 7 on node12")
+    with lock.open() as kept_by_the_server:
+        fcntl.flock(kept_by_the_server, fcntl.LOCK_EX)
+        with pytest.raises(tl.InputError, match=r"process 7 on node12.*died with its node") as refusal:
+            tl.save_result(best, tmp_path)
+        os.unlink(str(refusal.value).partition("delete ")[2])
+        tl.save_result(best, tmp_path)
+
+
+def test_a_job_whose_lock_was_deleted_leaves_the_next_ones_alone(tmp_path):
+    with ExitStack() as second:
+        with claimed(tmp_path, LINE, Team()):
+            (tmp_path / ".tandemlab-lock").unlink()
+            second.enter_context(claimed(tmp_path, LINE, Team()))
+        with pytest.raises(tl.InputError, match="in use"):
+            tl.save_result(tl.optimize(LINE), tmp_path)
 
 
 def test_a_file_system_without_locks_works_with_a_warning(tmp_path, monkeypatch, caplog):
