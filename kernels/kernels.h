@@ -185,7 +185,8 @@ typedef struct {
 /* The instruction sets that this processor runs, widest first; NULL past the last. */
 const Kernels *available_kernels(int position);
 
-/* Treat subnormal numbers, which are very slow, as zero, until restore_subnormals. */
+/* Treat subnormal numbers, which are very slow, as zero, until restore_subnormals.
+ * Only then does every subnormal result raise FE_UNDERFLOW, on which `eliminate` relies. */
 unsigned flush_subnormals(void);
 void restore_subnormals(unsigned state);
 

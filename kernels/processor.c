@@ -37,8 +37,32 @@ void restore_subnormals(unsigned state) { _mm_setcsr(state); }
 
 const Kernels *available_kernels(int position) { return position == 0 ? &portable_kernels : NULL; }
 
+#ifdef __aarch64__
+
+/* All of FPCR's settings are in its lower half. */
+static unsigned float_control(void) {
+    uint64_t state;
+    __asm__ volatile("mrs %0, fpcr" : "=r"(state));
+    return (unsigned)state;
+}
+
+void restore_subnormals(unsigned state) {
+    /* Writing the register can stall the processor. */
+    if (state != float_control()) __asm__ volatile("msr fpcr, %0" : : "r"((uint64_t)state) : "memory");
+}
+
+unsigned flush_subnormals(void) {
+    const unsigned results_and_operands = 1u << 24;
+    unsigned state = float_control();
+    restore_subnormals(state | results_and_operands);
+    return state;
+}
+
+#else
+
 unsigned flush_subnormals(void) { return 0; }
 
 void restore_subnormals(unsigned state) { (void)state; }
 
+#endif
 #endif

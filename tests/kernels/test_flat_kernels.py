@@ -121,6 +121,19 @@ def test_elimination_keeps_exponents_in_its_fill_in():
     assert_allclose(x.reshape(13, 20).sum(axis=1)[[0, 1, 12]], [0.5, 0.5e-100, 0.5], rtol=1e-12)
 
 
+def test_elimination_notices_a_subnormal_rate_that_is_exact():
+    # The way from 1 over 2 to 0 has the rate 2^-1040, which a processor flags only if it flushes it.
+    small = 2.0**-520
+    events = [
+        Event(1, (1,), {0: np.array([small, small, 0])}),
+        Event(1, (-1,), {0: np.array([0, 0, 1.0])}),
+        Event(small, (-2,)),
+    ]
+    x = np.empty(3)
+    eliminate((3,), events).exact_law(x, 1.0)
+    assert_allclose(x, [small, 1, small], rtol=1e-12)
+
+
 @pytest.mark.parametrize("spread", [1e-12, 1e-4, 0.028, 0.5, 3, 250])
 def test_log_change(spread):
     rng = np.random.default_rng(1)

@@ -70,3 +70,13 @@ def test_shared_sweeps_solve_the_system_in_the_same_bits_each_time(shape, upward
     assert np.array_equal(swept(3, 1), swept(3, 1))
     assert not np.array_equal(swept(3, 1), swept(1, 1))
     assert np.abs(swept(3, 20)[2]).max() < 1e-9
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_every_thread_flushes_subnormals_and_the_caller_keeps_them(threads):
+    least = np.finfo(np.float32).smallest_normal
+    y, u = np.zeros(300_000, np.float32), np.full(300_000, least)
+    with using_threads(threads, Team()):
+        _kernels.combine(y, 0, 0.25, u)
+    assert not y.view(np.int32).any()
+    assert (u / 4).view(np.int32).all()
