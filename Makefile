@@ -20,11 +20,14 @@ LINE_VENV := build/line-venv
 SANITIZED := build/sanitized
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 
+PLATFORM_CHECKS := check-clang check-aarch64 check-newest-python check-lower-bounds
+
+.PHONY: check-platforms $(PLATFORM_CHECKS)
 .PHONY: help install run mpi test test-quick test-cluster test-kills lint sanitize sanitize-threads check-dist bench studies clean
 .NOTPARALLEL:
 
 help: ## List the targets
-	@sed -n 's/^\([a-z-]*\):.*## /\1:/p' Makefile | awk -F: '{printf "  make %-14s%s\n", $$1, $$2}'
+	@sed -n 's/^\([a-z0-9-]*\):.*## /\1:/p' Makefile | awk -F: '{printf "  make %-21s%s\n", $$1, $$2}'
 
 $(VENV)/bin/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
@@ -97,8 +100,18 @@ sanitize-threads: $(TOOLS) ## Run the threaded kernels under ThreadSanitizer (ne
 	setarch -R env LD_PRELOAD="$$($(CC) -print-file-name=libtsan.so)" python -P -m pytest \
 	    -o pythonpath="$(SANITIZED)/lib tests" --capture=sys tests/kernels/test_threads.py
 
-check-dist: $(TOOLS) ## Install from the sdist, the wheel and a git URL, outside the checkout
+check-dist: $(TOOLS) ## Install from the sdist, the wheel, a manylinux wheel and a git URL, outside the checkout
 	@bash scripts/check_dist.sh
+
+check-platforms: $(PLATFORM_CHECKS) ## Run the four checks below
+check-clang: ## Build the kernels with Clang, with warnings as errors, and test them
+check-aarch64: ## Cross-build the kernels for aarch64, and test them under qemu (needs Debian)
+check-newest-python: ## Test on Python 3.14 (needs python3.14 or micromamba)
+check-lower-bounds: ## Test on the oldest Python and packages that pyproject.toml allows
+
+# `make check-clang TESTS=tests/pricing` runs other tests than the usual ones.
+$(PLATFORM_CHECKS):
+	@PYTHON="$(PYTHON)" bash scripts/check_platforms.sh $(@:check-%=%) $(TESTS)
 
 $(LINE_VENV)/.installed:
 	$(PYTHON) -m venv $(LINE_VENV)
