@@ -36,7 +36,7 @@ _PUBLIC = {
     ],
     "model.line": ["Line"],
     "model.queues": ["DiscreteTimeQueue", "ObservableQueue"],
-    "reading.columns": ["read_column"],
+    "reading.spreadsheets.columns": ["read_column"],
     "reading.reader": ["load"],
     "model.station": ["Station"],
     "api.evaluate": ["evaluate"],
@@ -110,7 +110,7 @@ if TYPE_CHECKING:
     from tandemlab.model.queues import DiscreteTimeQueue as DiscreteTimeQueue
     from tandemlab.model.queues import ObservableQueue as ObservableQueue
     from tandemlab.model.station import Station as Station
-    from tandemlab.reading.columns import read_column as read_column
+    from tandemlab.reading.spreadsheets.columns import read_column as read_column
     from tandemlab.reading.reader import load as load
     from tandemlab.results.allocation import Allocation as Allocation
     from tandemlab.results.plan import Plan as Plan

@@ -27,7 +27,7 @@ LAYERS = [
 ]
 # These only list public names, wherever those are defined, and import each on first use.
 PUBLIC_LISTS = {"tandemlab", "tandemlab.analytic"}
-HEAVY = {"scipy", "sparse", "matplotlib", "rich", "mpi4py", "petsc4py", "openpyxl"}
+HEAVY = {"scipy", "sparse", "matplotlib", "rich", "mpi4py", "petsc4py"}
 # The package's own modules that a function may import, with what is put off thereby.
 PUT_OFF = {
     ("tandemlab.api.plot", "tandemlab.plots"): "Matplotlib",
@@ -35,7 +35,7 @@ PUT_OFF = {
     ("tandemlab.api", "tandemlab.reports.tables"): "the reports, which `--json` does without",
     ("tandemlab.api.requests", "tandemlab.storage.price_reading"): "the readers of spreadsheets",
     ("tandemlab.cli.session", "tandemlab.storage.price_reading"): "the readers of spreadsheets",
-    ("tandemlab.reading.document", "tandemlab.reading.columns"): "the readers of spreadsheets",
+    ("tandemlab.reading.document", "tandemlab.reading.spreadsheets.columns"): "the readers of spreadsheets",
     ("tandemlab.cli.main", "tandemlab.inputs.values"): "NumPy, until the thread counts are set",
     ("tandemlab.cli.launcher", "tandemlab.chain.team"): "NumPy, until the thread counts are set",
 }

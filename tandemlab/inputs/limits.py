@@ -35,3 +35,9 @@ MAX_PHASES = 50
 MAX_SHEET_BYTES = 16 * 2**20
 MAX_UNPACKED_BYTES = 64 * 2**20
 MAX_SHEET_CELLS = 2_000_000
+# The rows and columns of a spreadsheet program's sheet.
+MAX_SHEET_ROWS = 2**20
+MAX_SHEET_COLUMNS = 2**14
+# A workbook's sheets, and the XML elements of its styles. Excel stops at 65,490 formats, of a few elements each.
+MAX_TABS = 5_000
+MAX_PART_ELEMENTS = 1_000_000

@@ -38,10 +38,10 @@ def column_values(key: str, value: Any) -> Any:
     """The numbers of the column that `value` names under `key`. Any other value is returned as it is."""
     if key not in _SAMPLES or not isinstance(value, Mapping):
         return value
-    from tandemlab.reading.columns import COLUMN_KEYS, read_column
+    from tandemlab.reading.spreadsheets.columns import COLUMN_KEYS, read_column
 
     with within(f"{key}."):
-        return read_column(**table(value, COLUMN_KEYS, ("file", "column")), durations=key == "service_times")
+        return read_column(**table(value, COLUMN_KEYS, ("file",)), durations=key == "service_times")
 
 
 def _columns(document: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any], str]]:

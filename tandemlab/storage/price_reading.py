@@ -22,8 +22,10 @@ from tandemlab.lines.listing import Listing
 from tandemlab.model.line import Line
 from tandemlab.model.prices import with_customers
 from tandemlab.model.queues import Model
-from tandemlab.reading.cells import column_numbers, is_number
-from tandemlab.reading.sheets import HEADER_ROWS, Row, folded, read_sheets
+from tandemlab.reading.spreadsheets.cells import is_number, why_not
+from tandemlab.reading.spreadsheets.files import read_tabs
+from tandemlab.reading.spreadsheets.numbers import column_numbers
+from tandemlab.reading.spreadsheets.sheet import HEADER_ROWS, Sheet, Uncalculated, folded, refuse_cell
 from tandemlab.storage.files import on_first_rank, shown
 from tandemlab.storage.npy import map_prices
 from tandemlab.storage.price_tables import CARD_COLUMNS, CARD_VERSION, MOST_STATES, price_headers
@@ -56,7 +58,11 @@ def _read(path: Path, model: Model) -> Floats | Card:
         if not isinstance(model, Line):
             raise InputError(f'kind = "{model.kind}" takes one price, and no table of them')
         table = _Table.find(path)
-        return (_card if "what" in table.headers else _policy)(table, with_customers(model))
+        prices = (_card if "what" in table.headers else _policy)(table, with_customers(model))
+    log.info(
+        "%s: read the prices from %s", table.source, table.sheet.described(row - 1 for row in table.rows)
+    )
+    return prices
 
 
 @dataclass(frozen=True)
@@ -65,14 +71,14 @@ class _Table:
 
     source: str
     headers: list[str]
-    rows: dict[int, Row]
-    delimiter: str
+    rows: list[int]
+    sheet: Sheet
 
     @classmethod
     def find(cls, path: Path) -> _Table:
         found = []
-        for sheet in read_sheets(str(path), "price"):
-            for index, row in enumerate(sheet.rows[:HEADER_ROWS] if not sheet.hidden else ()):
+        for sheet in (tab.read() for tab in read_tabs(str(path), "price") if not tab.hidden):
+            for index, row in enumerate(sheet.rows[:HEADER_ROWS]):
                 # A name in brackets is for people. It may have been changed, or mangled by an encoding.
                 headers = [folded(cell).partition("(")[0].strip() for cell in row]
                 if _FIRST_STATION in headers or {"what", "from"} <= set(headers):
@@ -87,37 +93,40 @@ class _Table:
             names = " and ".join(show(sheet.name) for sheet, _, _ in found[:2])
             raise InputError(f"the sheets {names} both hold prices; save the one that you mean as CSV")
         sheet, index, headers = found[0]
-        rows = {}
+        rows = []
         for number, row in enumerate(sheet.rows[index + 1 :], index + 2):
             if sheet.delimiter == "," and any(row[len(headers) :]):
                 _refuse(number, "has more cells than the header; a number with a comma in it needs quotes")
-            cells = [*row, *[""] * (len(headers) - len(row))]
-            named = [cell for cell, header in zip(cells, headers, strict=False) if header]
-            if any(str(cell).isdigit() or is_number(cell) for cell in named) or (
-                "what" in headers and folded(cells[headers.index("what")]) in _KINDS
+            named = [cell for cell, header in zip(row, headers, strict=False) if header]
+            if any(is_number(cell) or isinstance(cell, Uncalculated) for cell in named) or (
+                named and "what" in headers and folded(sheet.at(number - 1, headers.index("what"))) in _KINDS
             ):
-                rows[number] = cells
-        return cls(shown(path), headers, rows, sheet.delimiter)
+                rows.append(number)
+        return cls(shown(path), headers, rows, sheet)
 
     def cells(self, header: str, rows: Sequence[int]) -> list[tuple[int, Any]]:
         if (found := self.headers.count(header)) != 1:
             raise InputError(f"has {'more than one' if found else 'no'} column {show(header)}")
         place = self.headers.index(header)
-        return [(row, self.rows[row][place]) for row in rows]
+        cells = [(row, self.sheet.at(row - 1, place)) for row in rows]
+        for row, cell in cells:
+            if isinstance(cell, Uncalculated):
+                refuse_cell(row - 1, cell, why_not(cell))
+        return cells
 
     def numbers(self, header: str, cells: Sequence[tuple[int, Any]], wanted: str) -> list[float]:
         """None of them is negative."""
         # Our own spelling, which a table of a hundred thousand rows mostly keeps, needs no closer look.
-        own = re.compile(r"\d{1,15}(\.\d{1,30})?" if self.delimiter == "," else r"\d{1,15}", re.ASCII)
+        own = re.compile(
+            r"\d{1,15}(\.\d{0,29}[1-9])?" if self.sheet.delimiter == "," else r"\d{1,15}", re.ASCII
+        )
         if all(isinstance(cell, str) and own.fullmatch(cell) for _, cell in cells):
             return [float(cell) for _, cell in cells]
         for row, cell in cells:
             if cell == "" or (isinstance(cell, str) and cell[0] != "=" and not is_number(cell)):
                 _refuse(row, f"{show(header)} is {show(cell) if cell else 'empty'}, and must be {wanted}")
-        likely = "." if self.delimiter == "," else None
-        values = column_numbers(
-            cells, durations=False, decimal=None, likely=likely, unit=None, source=self.source, remedy=_REMEDY
-        )
+        place, rows = self.headers.index(header), [row - 1 for row, _ in cells]
+        values = column_numbers(self.sheet, place, rows, source=self.source, durations=False, remedy=_REMEDY)
         for (row, cell), value in zip(cells, values, strict=True):
             if value < 0:
                 _refuse(row, f"{show(header)} is {show(cell)}, and must be {wanted}")
@@ -143,7 +152,7 @@ def _refuse(row: int, problem: str) -> NoReturn:
 
 def _card(table: _Table, line: Line) -> Card:
     rows: dict[str, list[int]] = {kind: [] for kind in _KINDS}
-    for row, cell in table.cells("what", list(table.rows)):
+    for row, cell in table.cells("what", table.rows):
         if folded(cell) not in _KINDS:
             _refuse(row, f'"what" is {show(cell) if cell else "empty"}; {suggestion(folded(cell), _KINDS)}')
         rows[folded(cell)].append(row)
@@ -228,7 +237,7 @@ def _owners(table: _Table, rows: Sequence[int], names: Sequence[str | None], rol
 
 def _policy(table: _Table, line: Line) -> Floats:
     """Columns other than the occupancies may be left out. The prices are then the same across them."""
-    rows = list(table.rows)
+    rows = table.rows
     axes = Axes.of_array(line, (max(len(rows), 1) + 1,)) if line.unbounded else Axes.of(line)
     if axes.states > 100 * MOST_STATES:
         raise InputError(f"a table cannot price the {axes.states:,} states of this line; give a rule.csv")

@@ -1,0 +1,36 @@
+"""What the words beside a value say. No list of labels is complete, so these are only one sign among several."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+
+from tandemlab.reading.spreadsheets.sheet import folded
+
+# Labels are spelt as `folded` does.
+_SUMMARY = re.compile(
+    r"((grand |sub-?)?totals?|average|avg|mean|median)\b.*"
+    r"|(sum|count|(std?\.? ?|standard )dev(iation)?|std|variance|min(imum)?|maximum|summe|gesamt|mittelwert"
+    r"|durchschnitt|somme|moyenne|totale|totaal|suma|media|promedio|gemiddelde) ?[:.]?"
+)
+_SHORT_SUMMARY = re.compile(r"(max|n|sd|var|cv|scv|mode|range) ?[:.]?")
+
+
+@lru_cache(2**12)
+def names_summary(label: str) -> bool:
+    return bool(_SUMMARY.fullmatch(folded(label)))
+
+
+def may_name_summary(label: str) -> bool:
+    """Max and SD may also be a person's name or initials."""
+    return bool(_SHORT_SUMMARY.fullmatch(folded(label)))
+
+
+def stands_out(label: str, above: Sequence[str]) -> bool:
+    """Whether it is new where the labels above repeat, or has a colon or more words than any of them."""
+    if not label or len(above) < 3 or not all(above) or label in above:
+        return False
+    repeating = 2 * len(set(above)) <= len(above)
+    colon = label.endswith(":") and not any(other.endswith(":") for other in above)
+    return repeating or colon or label.count(" ") > max(other.count(" ") for other in above)
