@@ -3,6 +3,7 @@
  * The caller takes parts too, and takes all that no worker has claimed. So a worker that is asleep, or that
  * has no core to run on, delays nothing.
  */
+#define _GNU_SOURCE 1
 #include "pool.h"
 
 #include <pthread.h>
@@ -19,6 +20,8 @@
 #define POLL_NANOSECONDS 300000
 /* The kernels keep a few rows' terms on the stack. */
 #define STACK_BYTES (4 << 20)
+/* solvers/memory.py finds the workers by this name, and counts their stacks. */
+#define WORKER_NAME "tandemlab-pool"
 
 static _Thread_local int threads = 1;
 
@@ -98,7 +101,12 @@ static void start_workers(int wanted) {
     pthread_attr_init(&attributes);
     pthread_attr_setstacksize(&attributes, STACK_BYTES);
     pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
-    while (pool.workers < wanted && !pthread_create(&worker, &attributes, serve, NULL)) pool.workers++;
+    while (pool.workers < wanted && !pthread_create(&worker, &attributes, serve, NULL)) {
+        pool.workers++;
+#ifdef __linux__
+        pthread_setname_np(worker, WORKER_NAME);
+#endif
+    }
     pthread_attr_destroy(&attributes);
     pthread_sigmask(SIG_SETMASK, &before, NULL);
 }

@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+import math
 import os
+import re
 import resource
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 from tandemlab.chain.team import Team, mpi
+from tandemlab.solvers.slurm import allocated_memory
+
+# The stack of each thread in kernels/pool.c with its guard page, and the name that such a thread has.
+STACK_BYTES, _WORKER = 4 * 2**20 + resource.getpagesize(), "tandemlab-pool"
 
 
 def control_groups(controller: str, membership: Path, root: Path) -> Iterator[Path]:
@@ -30,13 +36,38 @@ def _cgroup_limits(membership: Path, root: Path) -> Iterator[int]:
 
 def node_memory(membership: Path = Path("/proc/self/cgroup"), root: Path = Path("/sys/fs/cgroup")) -> int:
     """The bytes that this node's processes of the job have between them."""
-    return min([os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), *_cgroup_limits(membership, root)])
+    installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    return int(min(installed, allocated_memory(), *_cgroup_limits(membership, root)))
+
+
+def started_workers() -> int:
+    """The threads that the kernels have started. They stay, with their stacks, until the process ends."""
+    workers = 0
+    for name in Path("/proc/self/task").glob("*/comm"):
+        with suppress(OSError):  # another thread has just ended
+            workers += name.read_bytes().strip() == _WORKER.encode()
+    return workers
+
+
+def _mapped_beside_data() -> int:
+    """The address space of libraries' code, mapped files and MPI's shared memory."""
+    with suppress(OSError, KeyError):
+        kibibytes = dict(re.findall(rb"(Vm\w+):\s+(\d+)", Path("/proc/self/status").read_bytes()))
+        return 1024 * (int(kibibytes[b"VmSize"]) - int(kibibytes[b"VmData"]))
+    return 0
+
+
+def _ulimit(kind: int) -> float:
+    limit = resource.getrlimit(kind)[0]
+    return math.inf if limit == resource.RLIM_INFINITY else limit
 
 
 def process_memory() -> float:
-    """The bytes that `ulimit` allows this process."""
-    limits = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
-    return min((limit for limit in limits if limit != resource.RLIM_INFINITY), default=float("inf"))
+    """The bytes that `ulimit -v` and `ulimit -d` leave for data. Both count a thread's whole stack."""
+    addresses, data = _ulimit(resource.RLIMIT_AS), _ulimit(resource.RLIMIT_DATA)
+    if addresses == data == math.inf:
+        return math.inf
+    return max(min(addresses - _mapped_beside_data(), data) - started_workers() * STACK_BYTES, 0)
 
 
 def memory_per_rank(team: Team, working: int) -> float:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import TypeVar
 
+from tandemlab import _kernels
 from tandemlab.chain.arrays import Shape
 from tandemlab.chain.coarsening import coarse_shifts
 from tandemlab.chain.local import LocalChain
@@ -19,6 +20,8 @@ from tandemlab.errors import ConvergenceError, TooLargeError
 from tandemlab.solvers.direct import band_width
 from tandemlab.solvers.job import Job
 from tandemlab.solvers.memory import memory_per_rank, node_memory, process_memory
+from tandemlab.solvers.slurm import allocated_memory
+from tandemlab.solvers.threads import threads_that_fit
 
 log = logging.getLogger("tandemlab")
 T = TypeVar("T")
@@ -158,7 +161,7 @@ def choose_method(
 ) -> Method:
     """Collective: plan for this job, and refuse what does not fit its memory.
 
-    If only the usual peak fits, the job is made `lean`.
+    If only the usual peak fits, the job is made `lean`. The threads' stacks must fit beside the peak.
     """
     team, room = job.team, memory_per_rank(job.team, 1)
     method = plan_method(
@@ -178,11 +181,33 @@ def choose_method(
         )
         raise TooLargeError(
             f"this model has {count(math.prod(shape))} states and needs about {size(need)} "
-            f"of memory{where}, but there is {size(int(room))}; {advice}"
+            f"of memory{where}, but there is {size(int(room))}{_set_limits()}; {advice}"
         )
+    _leave_room(method, job)
     if job.backend == "petsc" and not (method.direct or job.lean) and workload.solves_bias:
         check_index_range(math.prod(shape), "states")
     return method
+
+
+def _set_limits() -> str:
+    """For a refusal: the limits that the user can raise."""
+    node, process, limits = node_memory(), process_memory(), []
+    if allocated_memory() == node:
+        limits.append(f"Slurm has allocated {size(node)} on this node")
+    if process < node:
+        limits.append(f"`ulimit` leaves {size(int(process))} beside the libraries and the threads' stacks")
+    return f" ({', and '.join(limits)})" if limits else ""
+
+
+def _leave_room(method: Method, job: Job) -> None:
+    """Go on with fewer threads if their stacks would take the memory that the solve needs."""
+    wanted = _kernels.thread_count()
+    most = threads_that_fit(method.usual_bytes_per_rank if job.lean else method.bytes_per_rank)
+    if most >= wanted:
+        return
+    _kernels.set_thread_count(int(most))
+    if job.team.rank == 0 and not method.direct:  # an elimination uses one thread anyway
+        log.warning("`ulimit` leaves room for the stacks of only %d of %d threads", most, wanted)
 
 
 def _fallback(

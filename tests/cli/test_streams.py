@@ -119,6 +119,9 @@ def test_start_up_loads_nothing_heavy_and_limits_threads(tmp_path, monkeypatch, 
         {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0", "SLURM_PTY_PORT": "1"},
         {"PMI_SIZE": "1", "PMI_RANK": "0", "SLURM_STEP_NUM_TASKS": "4"},
         {"PMI_SIZE": "4", "PMI_RANK": "2", "TANDEMLAB_MPI": "0"},
+        {"PALS_RANKID": "2", "TANDEMLAB_MPI": "0"},
+        {"PALS_RANKID": "0", "SLURM_STEP_NUM_TASKS": "1"},  # srun's plugin for Cray
+        {"TANDEMLAB_MPI": ""},
     ],
 )
 def test_one_process_needs_no_mpi(tmp_path, variables):
@@ -126,7 +129,24 @@ def test_one_process_needs_no_mpi(tmp_path, variables):
     assert keys(done)["ranks"] == 1
 
 
-@pytest.mark.parametrize("variables", [{"SLURM_STEP_NUM_TASKS": "4"}, {"PMI_SIZE": "2"}, {"PMIX_RANK": "0"}])
+@pytest.mark.parametrize(
+    "variables",
+    [
+        {"SLURM_STEP_NUM_TASKS": "4"},
+        {"PMI_SIZE": "2"},
+        {"PMIX_RANK": "0"},
+        {"PMI_PORT": "node:1", "PMI_ID": "0"},
+        {"PMI_PORT": "node:1", "PMI_ID": "1", "SLURM_STEP_NUM_TASKS": "1"},
+        {"PALS_RANKID": "0"},
+        {"PALS_RANKID": "0", "PALS_LOCAL_SIZE": "2", "SLURM_STEP_NUM_TASKS": "1"},
+        {"TANDEMLAB_MPI": "1"},
+        {"TANDEMLAB_MPI": "1", "PMI_SIZE": "1"},
+    ],
+)
 def test_ranks_without_the_extra_are_told_what_to_install(tmp_path, variables):
     done = run("plan", model_file(tmp_path), command=FAULTY, env=variables | {"FAULT": "no mpi4py"})
     refused(done, "`mpi` extra")
+
+
+def test_an_unknown_choice_about_mpi_is_refused(tmp_path):
+    refused(run("plan", model_file(tmp_path), "--json", env={"TANDEMLAB_MPI": "no"}), "TANDEMLAB_MPI = 'no'")

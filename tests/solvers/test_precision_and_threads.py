@@ -132,3 +132,42 @@ def test_cores_by_affinity_and_control_group(tmp_path, monkeypatch, entry, files
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
     assert usable_cores(tmp_path / "membership", tmp_path) == cores
+
+
+@pytest.mark.parametrize(
+    ("variables", "threads"),
+    [
+        ("", 16),
+        ("SLURM_CPUS_ON_NODE=6 SLURM_JOB_CPUS_PER_NODE=8(x2),6", 6),
+        ("SLURM_JOB_CPUS_PER_NODE=3(x2)", 3),
+        ("SLURM_CPUS_ON_NODE=64", 16),
+        ("PMI_SIZE=8 MPI_LOCALNRANKS=4", 1),
+        ("PMI_PORT=a:1 PMI_ID=0 MPI_LOCALNRANKS=1", 16),
+        ("TANDEMLAB_MPI=1", 16),
+        ("TANDEMLAB_MPI=0", 16),
+        ("TANDEMLAB_MPI=0 PMI_SIZE=8 MPI_LOCALNRANKS=4", 4),
+        ("TANDEMLAB_MPI=0 PMI_SIZE=8", 2),
+        ("TANDEMLAB_MPI=0 PMI_PORT=a:1 PMI_ID=0 MPI_LOCALNRANKS=3", 5),
+        ("TANDEMLAB_MPI=0 OMPI_COMM_WORLD_SIZE=80 OMPI_COMM_WORLD_LOCAL_SIZE=40", 1),
+        ("TANDEMLAB_MPI=0 MV2_COMM_WORLD_SIZE=8 MV2_COMM_WORLD_LOCAL_SIZE=2", 8),
+        ("TANDEMLAB_MPI=0 PALS_RANKID=5 PALS_LOCAL_SIZE=2", 8),
+        ("TANDEMLAB_MPI=0 PMIX_RANK=0", 1),
+        ("TANDEMLAB_MPI=0 PMI_SIZE=4 MPI_LOCALNRANKS=2 SLURM_CPUS_ON_NODE=6", 3),
+        ("TANDEMLAB_MPI=0 SLURM_STEP_NUM_TASKS=10 SLURM_STEP_TASKS_PER_NODE=4(x2),2 SLURM_NODEID=2", 8),
+        ("TANDEMLAB_MPI=0 PMI_SIZE=8 OMP_NUM_THREADS=7", 7),
+    ],
+)
+def test_threads_keep_to_the_allocation_and_copies_share_it(monkeypatch, variables, threads):
+    monkeypatch.setattr(os, "environ", dict(word.split("=") for word in variables.split()))
+    monkeypatch.setattr(os, "sched_getaffinity", lambda pid: set(range(16)))
+    monkeypatch.setattr("tandemlab.solvers.threads.control_groups", lambda *arguments: ())
+    assert default_threads(1) == threads
+
+
+@pytest.mark.parametrize(("own", "launchers", "cores"), [(4, 16, 4), (8, 16, 4), (1, 16, 1), (8, 8, 2)])
+def test_cores_that_the_launcher_has_dealt_out_are_not_divided_again(
+    monkeypatch, tmp_path, own, launchers, cores
+):
+    monkeypatch.setattr(os, "environ", {})
+    monkeypatch.setattr(os, "sched_getaffinity", lambda pid: set(range(launchers if pid else own)))
+    assert usable_cores(tmp_path / "none", tmp_path, copies=4) == cores
