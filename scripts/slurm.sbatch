@@ -20,7 +20,6 @@
 
 # The plugin through which srun starts that MPI: one of `srun --mpi=list`. MPICH and its kin need pmi2.
 if mpiexec --version 2>/dev/null | grep -qiE 'hydra|intel'; then usual=pmi2; else usual=pmix; fi
-MPI=${SLURM_MPI_TYPE:-$usual}
 # Each rank gets a thread for each of its processors, whatever the submitting shell had set.
 export OMP_NUM_THREADS=${SLURM_CPUS_PER_TASK:-1}
 # The ranks are warned this long before the end, to write their checkpoint. By default that is five minutes,
@@ -61,6 +60,37 @@ if [[ ${1:-} =~ ^(optimize|evaluate|compare|throughput|sensitivity|allocate|swee
     for _ in 1 2 3; do left=$(seconds_left); [ -z "$left" ] || break; sleep 5; done
     [ -n "$left" ] || echo "warning: squeue does not tell the time left, so the ranks get no warning" >&2
 fi
+
+# A job inherits the variables of the shell that submits it, and srun takes many of them as its own options.
+# If that shell is a step of another job, as under `srun --pty`, they describe that step.
+plugin_is_the_shells() {
+    case ${SLURM_MPI_TYPE:-} in
+    "$usual"*) false ;;
+    none) true ;;
+    pmix*) [ -n "${PMIX_RANK:-}" ] ;;
+    pmi2) [ -n "${PMI_FD:-}" ] ;;
+    cray_shasta) [ -n "${PALS_APID:-}" ] ;;
+    *) false ;;
+    esac
+}
+if [ -n "${SLURM_STEP_ID:-}" ]; then
+    if [ -z "${TANDEMLAB_SLURM_MPI:-}" ] && plugin_is_the_shells; then
+        echo "The submitting shell ran under $SLURM_MPI_TYPE, but the ranks use $usual." \
+            "TANDEMLAB_SLURM_MPI chooses another plugin." >&2
+        unset SLURM_MPI_TYPE
+    fi
+    unset "${!SLURM_CPU_BIND@}" "${!SLURM_MEM_BIND@}" SLURM_DISTRIBUTION SLURM_DIST_PLANESIZE
+    unset SLURM_THREADS_PER_CORE SLURM_CPU_FREQ_REQ SLURM_LABELIO "${!SLURM_PTY_@}"
+    # An MPI that finds these looks for the shell's launcher.
+    unset PMI_FD PMI_JOBID PMI_RANK PMI_SIZE PMIX_RANK PMIX_NAMESPACE "${!PMIX_SERVER_@}" "${!PMIX_DSTORE_@}"
+fi
+MPI=${TANDEMLAB_SLURM_MPI:-${SLURM_MPI_TYPE:-$usual}}
+
+# srun refuses two kinds of memory request, so only this job's own may stay. Without any, it takes the job's.
+memory=$(scontrol show job "$job" | grep -oE ' MinMemory(CPU|Node)=[1-9]')
+[[ $memory == *CPU* ]] || unset SLURM_MEM_PER_CPU
+[[ $memory == *Node* ]] || unset SLURM_MEM_PER_NODE
+unset SLURM_MEM_PER_GPU
 
 timer=()
 if [[ $left =~ ^[0-9]+$ ]]; then

@@ -2,15 +2,17 @@
 
 import getpass
 import os
+import pty
 import socket
 import subprocess
 import tempfile
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from mpi.conftest import ENVIRONMENT
 
+TEMPLATE = Path(__file__).parents[2] / "scripts" / "slurm.sbatch"
 # Far more than anything here takes, even on busy cores.
 PATIENCE_SECONDS = 240
 CONFIGURATION = """
@@ -28,7 +30,7 @@ SlurmdSpoolDir={home}/%n
 SlurmctldPidFile={home}/slurmctld.pid
 SlurmdPidFile={home}/%n.pid
 ProctrackType=proctrack/linuxproc
-TaskPlugin=task/none
+TaskPlugin={task_plugin}
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU_Memory
 SlurmdParameters=config_overrides
@@ -39,8 +41,8 @@ MpiDefault=none
 # PMIx needs a folder of its own for each node.
 TmpFS={home}/%n
 ReturnToService=2
-NodeName=n1 NodeHostname={host} NodeAddr=127.0.0.1 Port={ports[1]} CPUs=32 RealMemory=70000
-NodeName=n2 NodeHostname={host} NodeAddr=127.0.0.1 Port={ports[2]} CPUs=32 RealMemory=70000
+NodeName=n1 NodeHostname={host} NodeAddr=127.0.0.1 Port={ports[1]} CPUs={cores} RealMemory=70000
+NodeName=n2 NodeHostname={host} NodeAddr=127.0.0.1 Port={ports[2]} CPUs={cores} RealMemory=70000
 PartitionName=main Nodes=n1,n2 Default=YES MaxTime=INFINITE State=UP
 """
 # The two nodes share a host name, which would confuse Open MPI's shared memory.
@@ -69,6 +71,22 @@ class Slurm:
         )
         assert done.returncode == 0, done.stderr + self.logs()
         return done.stdout.strip()
+
+    def at_terminal(self, *command, cwd):
+        """What a command shows on a terminal of its own."""
+        ours, theirs = pty.openpty()
+        streams, shown = dict.fromkeys(["stdin", "stdout", "stderr"], theirs), b""
+        controlled = ["setsid", "--ctty", *command]  # salloc needs a controlling terminal
+        with subprocess.Popen(controlled, env=self.environment, cwd=cwd, **streams) as process:
+            os.close(theirs)
+            try:
+                with suppress(OSError):  # how Linux says that the other end has closed
+                    while part := os.read(ours, 4096):
+                        shown += part
+            finally:
+                os.close(ours)
+                process.kill()
+        return shown.decode(errors="replace")
 
     def logs(self):
         return "".join(f"\n== {log.name}\n{log.read_text()[-1500:]}" for log in self.home.glob("*.log"))
@@ -124,7 +142,7 @@ def _free_ports(count):
 
 
 @contextmanager
-def private_slurm():
+def private_slurm(task_plugin="task/none", cores=32):
     with ExitStack() as stack:
         # A socket's path must be short.
         home = Path(
@@ -135,9 +153,8 @@ def private_slurm():
         for name in ("state", "n1", "n2"):
             (home / name).mkdir()
         host = socket.gethostname().partition(".")[0]
-        (home / "slurm.conf").write_text(
-            CONFIGURATION.format(home=home, host=host, user=getpass.getuser(), ports=_free_ports(3))
-        )
+        site = {"home": home, "host": host, "user": getpass.getuser(), "ports": _free_ports(3)}
+        (home / "slurm.conf").write_text(CONFIGURATION.format(**site, task_plugin=task_plugin, cores=cores))
         slurm = Slurm(home)
         slurm("mungekey", "--create", "--keyfile", home / "munge.key")
         files = {"key-file": "key", "socket": "sock", "pid-file": "pid", "seed-file": "seed"}

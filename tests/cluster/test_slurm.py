@@ -1,24 +1,18 @@
 """The shipped template and the command, under a real Slurm."""
 
 import json
-import os
-import pty
 import re
 import shlex
-import subprocess
-from contextlib import suppress
-from pathlib import Path
+import sys
 
 import pytest
 from cli.running import COMMAND, FAULTY, LARGE, model_file
-from cluster.slurm import PATIENCE_SECONDS
+from cluster.slurm import PATIENCE_SECONDS, TEMPLATE
 
 import tandemlab as tl
 
 # Under this Slurm a rank has been seen to crash while Open MPI starts, in one of some 200 launches.
 pytestmark = [pytest.mark.timeout(2 * PATIENCE_SECONDS), pytest.mark.flaky(reruns=1)]
-
-TEMPLATE = Path(__file__).parents[2] / "scripts" / "slurm.sbatch"
 
 
 @pytest.fixture(autouse=True)
@@ -128,26 +122,50 @@ sbatch --wait --ntasks=2 --wrap "$script"
 @pytest.mark.parametrize("plugin", ["none", "pmi2"])
 def test_a_job_from_an_interactive_shell_has_ranks_only_under_srun(slurm, tmp_path, plugin):
     model_file(tmp_path)
-    ours, theirs = pty.openpty()
-    command = [
-        "srun",
-        f"--mpi={plugin}",
-        "--ntasks=2",
-        "--wait=0",
-        "--pty",
-        "bash",
-        "-c",
-        INTERACTIVE + "true",
-    ]
-    streams, shown = dict.fromkeys(["stdin", "stdout", "stderr"], theirs), b""
-    with subprocess.Popen(command, env=slurm.environment, cwd=tmp_path, **streams) as shell:
-        os.close(theirs)
-        try:
-            with suppress(OSError):  # how Linux says that the other end has closed
-                while part := os.read(ours, 4096):
-                    shown += part
-        finally:
-            os.close(ours)
-            shell.kill()
+    shell = ["srun", f"--mpi={plugin}", "--ntasks=2", "--wait=0", "--pty", "bash", "-c"]
+    shown = slurm.at_terminal(*shell, INTERACTIVE + "true", cwd=tmp_path)
     ranks = {path.stem: re.findall(r'"ranks": (\d+)', path.read_text()) for path in tmp_path.glob("*.json")}
     assert ranks == {"model": [], "shell": ["1"], "script": ["1"], "ranks": ["2"], "last": ["1"]}, shown
+
+
+@pytest.mark.parametrize(
+    ("start", "allocated"),
+    [
+        ("srun --mem=200", "210 MB"),
+        ("srun --mem-per-cpu=100 --cpus-per-task=3", "315 MB"),
+        ("srun --mem=400 --nodes=1 --ntasks=2 --mpi=pmix", "419 MB"),
+        ("salloc --quiet --mem-per-cpu=100 --ntasks=2 --nodes=1", "210 MB"),
+        ("salloc --quiet --mem-per-cpu=100 --ntasks-per-node=2 --nodes=2 mpiexec -n 4", "210 MB"),
+    ],
+)
+def test_a_line_beyond_the_allocated_memory_is_refused(slurm, tmp_path, start, allocated):
+    model = model_file(tmp_path, (250, 250, 250))
+    shown = slurm.at_terminal(*start.split(), *COMMAND, "optimize", model, cwd=tmp_path)
+    assert f"(Slurm has allocated {allocated} on this node)" in " ".join(shown.split())
+
+
+def test_the_template_keeps_the_jobs_memory_for_the_ranks(slurm, tmp_path):
+    arguments = ["optimize", model_file(tmp_path, (250, 250, 250))]
+    job = submit(slurm, tmp_path, "--mem-per-cpu=200", *arguments, env={"SLURM_MEM_PER_NODE": "9000"})
+    assert slurm.ended(job) == [(2, 0)]
+    assert "Slurm has allocated 210 MB" in (tmp_path / "err").read_text()
+
+
+# The private Slurm has more cores than the machine may have.
+THREADS = """
+import os
+os.sched_getaffinity = lambda process: range(32)
+from tandemlab.solvers import threads
+threads.control_groups = lambda *arguments: ()
+print(threads.default_threads(1))
+"""
+
+
+@pytest.mark.parametrize(
+    ("options", "threads"),
+    [("--ntasks=1", [1]), ("--cpus-per-task=5", [5]), ("--nodes=2 --ntasks=3 --cpus-per-task=4", [4, 4, 4])],
+)
+def test_copies_keep_to_the_allocated_cores(slurm, options, threads):
+    env = {"OMP_NUM_THREADS": "", "TANDEMLAB_MPI": "0"}
+    printed = slurm("srun", *options.split(), sys.executable, "-c", THREADS, env=env)
+    assert list(map(int, printed.split())) == threads
