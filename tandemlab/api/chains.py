@@ -18,6 +18,7 @@ from tandemlab.chain.events import Event, firing
 from tandemlab.chain.fields import region_of
 from tandemlab.chain.generator import KroneckerGenerator
 from tandemlab.chain.local import LocalChain
+from tandemlab.chain.masks import has_masked
 from tandemlab.chain.reach import Marks, recurrent_states, started_at, steps_towards
 from tandemlab.chain.team import Team
 from tandemlab.errors import InputError
@@ -59,7 +60,7 @@ def _events(generator: KroneckerGenerator) -> list[Event]:
 def _state(start: Sequence[int], shape: Shape) -> Shape:
     state = np.atleast_1d(np.asarray(start, dtype=object))
     whole = state.shape == (len(shape),) and all(isinstance(k, Integral) for k in state)
-    if not whole or not all(0 <= k < n for k, n in zip(state, shape, strict=True)):
+    if has_masked(start) or not whole or not all(0 <= k < n for k, n in zip(state, shape, strict=True)):
         raise InputError(f"start = {start!r}: must be a state, with a whole number on each axis of {shape}")
     return tuple(map(int, state))
 
@@ -139,7 +140,7 @@ def _reward_vector(
     if reached is not None:
         vector[~reached] = 0
     if not np.isfinite(vector).all():
-        raise InputError("the reward must be finite in every state")
+        raise InputError("the reward must be finite, and not masked, in every state")
     return vector
 
 

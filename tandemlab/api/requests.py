@@ -15,6 +15,7 @@ import numpy as np
 from tandemlab.api.options import Options
 from tandemlab.api.solving import check_model
 from tandemlab.chain.arrays import Shape, StateArray
+from tandemlab.chain.masks import masked_as_nan
 from tandemlab.chain.team import Team
 from tandemlab.errors import InputError
 from tandemlab.lines.card import Card
@@ -51,7 +52,7 @@ def price_request(model: Model, price: Any, prices: Any, options: Options) -> di
     if options.get("out") is not None:
         with suppress(TypeError, ValueError):
             if price is not None and not isinstance(price, str):
-                request["price"] = ",".join(map(repr, np.asarray(price, float).ravel().tolist()))
+                request["price"] = ",".join(map(repr, masked_as_nan(price).astype(float).ravel().tolist()))
             if prices is not None:
                 request |= _by_state(model, prices, Team(options.get("comm")))
     return request
@@ -67,7 +68,7 @@ def _by_state(model: Model, prices: Any, team: Team) -> dict[str, Any]:
     elif callable(prices):
         parts = _function_checksums(prices, shape)
     else:
-        array = np.asarray(prices)
+        array = masked_as_nan(prices)
         # The same numbers in two shapes may broadcast to different policies.
         broadcasts = finite and array.shape[-len(shape) :] != shape
         return {"prices_checksum": checksum_of(array, team)} | (
@@ -83,5 +84,5 @@ def _function_checksums(prices: Any, shape: Shape) -> list[Any]:
     for occupancy in np.split(first, len(first)) if others else [first]:
         values = prices(occupancy, *others)
         for entry in values if isinstance(values, list | tuple) else [values]:
-            parts.append((np.shape(entry), checksum(np.asarray(entry, float))))
+            parts.append((np.shape(entry), checksum(np.asarray(masked_as_nan(entry), float))))
     return parts

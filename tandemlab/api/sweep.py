@@ -15,7 +15,7 @@ from tandemlab.api.plot import plot
 from tandemlab.api.solving import Call, check_model
 from tandemlab.design.sweep import Point, Sweep, SweepResult, solve_points
 from tandemlab.errors import InputError, Stopped, StorageError
-from tandemlab.inputs.values import refuse
+from tandemlab.inputs.values import check_unmasked, refuse
 from tandemlab.model.queues import Model
 from tandemlab.reports.layout import counted
 from tandemlab.reports.sweep_report import describe_sweep, where
@@ -54,6 +54,7 @@ def sweep(
     [(0, 0.5), (2, 0.25)]
     """
     check_model(model)
+    check_unmasked("vary", vary)
     call, grid = Call(options), Sweep.of(model, vary, policy, price, compare=bool(compare), rule=bool(rule))
     indices = _share(len(grid), task, call.out)
     points: dict[int, Point] = {}

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+import operator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import DTypeLike, NDArray
 
+from tandemlab.chain.masks import masked_as_nan
 from tandemlab.errors import InputError
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -26,6 +27,7 @@ CACHED_ENTRIES = 1 << 15
 """A few NumPy passes over this many entries stay in the cache, and their temporaries need no new pages."""
 BLOCK_ENTRIES = 1 << 18
 """Large arrays are copied, sent and written this many entries at a time. 2 MB stay in the cache meanwhile."""
+_READ_ONLY = "a StateArray is read-only; change a copy"
 
 
 def whole(shape: Shape) -> Region:
@@ -53,8 +55,21 @@ def blocks(values: Floats, most: int = BLOCK_ENTRIES) -> Iterator[Floats]:
             yield values[start : start + rows]
 
 
+def _on_entries(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A method that applies `function` to the plain array.
+
+    An operator then lets a sparse matrix or `np.matrix` take over, as NumPy's own does and a ufunc does not.
+    """
+    return lambda self, *others: function(np.asarray(self), *others)
+
+
+def _both_ways(function: Callable[[Any, Any], Any]) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    """An operator and its reflection."""
+    return _on_entries(function), _on_entries(lambda array, other: function(other, array))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class StateArray(NDArrayOperatorsMixin):
+class StateArray:
     """A read-only float64 array over the states, which may be spread over MPI ranks.
 
     On one process it behaves as a NumPy array, and what is computed from it is one. On several, `local` is
@@ -78,7 +93,7 @@ class StateArray(NDArrayOperatorsMixin):
     @classmethod
     def of(cls, values: Floats) -> StateArray:
         """Wrap an array that this process holds, or maps, whole."""
-        return cls(values.shape, whole(values.shape), values)
+        return cls(values.shape, whole(values.shape), masked_as_nan(values))
 
     @property
     def ndim(self) -> int:
@@ -121,14 +136,59 @@ class StateArray(NDArrayOperatorsMixin):
                 "this array is spread over MPI ranks: use .local for this rank's .region, "
                 "or call .gather() on all ranks"
             )
-        return np.array(self.local, dtype=dtype) if copy else np.asarray(self.local, dtype=dtype)
+        if copy is None:  # NumPy 1 takes no None
+            return np.asarray(self.local, dtype=dtype)
+        return np.array(self.local, dtype=dtype, copy=copy)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **keywords: Any) -> Any:
-        """The operators come here too."""
         if method == "at" and isinstance(inputs[0], StateArray):  # NumPy would ignore the read-only flag
-            raise ValueError("a StateArray is read-only; change a copy")
+            raise ValueError(_READ_ONLY)
         plain = {key: _plain(value) for key, value in keywords.items()}
         return getattr(ufunc, method)(*map(_plain, inputs), **plain)
+
+    __add__, __radd__ = _both_ways(operator.add)
+    __sub__, __rsub__ = _both_ways(operator.sub)
+    __mul__, __rmul__ = _both_ways(operator.mul)
+    __matmul__, __rmatmul__ = _both_ways(operator.matmul)
+    __truediv__, __rtruediv__ = _both_ways(operator.truediv)
+    __floordiv__, __rfloordiv__ = _both_ways(operator.floordiv)
+    __mod__, __rmod__ = _both_ways(operator.mod)
+    __divmod__, __rdivmod__ = _both_ways(divmod)
+    __pow__, __rpow__ = _both_ways(operator.pow)
+    __lt__, __gt__ = _both_ways(operator.lt)
+    __le__, __ge__ = _both_ways(operator.le)
+    __eq__ = _on_entries(operator.eq)
+    __ne__ = _on_entries(operator.ne)
+    __neg__ = _on_entries(operator.neg)
+    __pos__ = _on_entries(operator.pos)
+    __abs__ = _on_entries(abs)
+    __float__ = _on_entries(float)
+    __int__ = _on_entries(int)
+    __complex__ = _on_entries(complex)
+    __bytes__ = _on_entries(bytes)
+
+    def _in_place(self, other: Any) -> Any:
+        raise ValueError(_READ_ONLY)
+
+    __iadd__ = __isub__ = __imul__ = __imatmul__ = _in_place
+    __itruediv__ = __ifloordiv__ = __imod__ = __ipow__ = _in_place
+
+    def __bool__(self) -> bool:
+        """Several entries are true, where NumPy raises: released programs ask `if result.stationary`."""
+        return self.size > 1 or bool(np.asarray(self).any())
+
+    def __buffer__(self, flags: int) -> memoryview:
+        return np.asarray(self).data
+
+    def __dlpack__(self, **keywords: Any) -> Any:
+        return np.asarray(self).__dlpack__(**keywords)
+
+    def __dlpack_device__(self) -> Any:
+        return self.local.__dlpack_device__()
+
+    def __dir__(self) -> list[str]:
+        borrowed = dir(np.ndarray) if self.comm is None else []
+        return sorted({*super().__dir__(), *(name for name in borrowed if not name.startswith("_"))})
 
     def __getattr__(self, name: str) -> Any:
         """NumPy's other attributes and methods, such as `sum` and `T`."""
@@ -154,6 +214,9 @@ class StateArray(NDArrayOperatorsMixin):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return StateArray.of, (np.asarray(self),)
+
+    def __str__(self) -> str:
+        return str(self.local) if self.comm is None else repr(self)
 
     def __repr__(self) -> str:
         if self.comm is not None:

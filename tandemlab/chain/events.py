@@ -11,29 +11,35 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tandemlab.chain.arrays import Floats, Indices, Region, Shape, along, extent, whole
-from tandemlab.chain.fields import SparseField, as_field, is_flat, region_of
+from tandemlab.chain.arrays import Floats, Indices, Reals, Region, Shape, along, extent, whole
+from tandemlab.chain.fields import Field, SparseField, as_field, is_flat, region_of
+from tandemlab.chain.kept import kept
+from tandemlab.chain.masks import masked_as_nan
 from tandemlab.errors import InputError
 
 
-def _rates(values: Any, what: str) -> Floats:
+def _check_rates(array: Reals, what: str) -> None:
+    if array.size and not (array.min() >= 0 and array.max() < np.inf):
+        raise InputError(f"{what} must be finite and at least 0, with no entry masked")
+
+
+def _factors(values: Any, what: str) -> Floats:
     try:
-        array = np.asarray(values, dtype=float)
+        array = np.array(masked_as_nan(values), dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{what} must be numbers, not {values!r}") from None
-    if array.size and not (array.min() >= 0 and array.max() < np.inf):
-        raise InputError(f"{what} must be finite and at least 0")
+    _check_rates(array, what)
+    array.flags.writeable = False
     return array
 
 
-def _diagonal(values: Any) -> Floats | SparseField:
+def _diagonal(values: Any) -> Field:
     try:
         field = as_field(values)
     except (TypeError, ValueError) as error:
         raise InputError(f"an event's diagonal must be numbers: {error}") from None
-    if not isinstance(field, SparseField):
-        return _rates(field, "an event's diagonal")
-    _rates(np.append(field.entries, field.fill), "an event's diagonal")
+    rates = np.append(field.entries, field.fill) if isinstance(field, SparseField) else np.asarray(field)
+    _check_rates(rates, "an event's diagonal")
     return field
 
 
@@ -66,6 +72,7 @@ class Event:
 
     A shift is a whole number on each axis. `diagonal` multiplies the rate state by state: a dense or sparse
     array, flat or with the box's shape, or a function that returns the part of it in a tuple of slices.
+    Changing an array afterwards does not change the event.
 
     >>> Event(2.0, (-1, 1), factors={0: [0, 1, 2, 2]})
     Event(2.0, (-1, 1), factors on axes [0])
@@ -74,7 +81,7 @@ class Event:
     rate: float
     shift: Shape
     factors: Mapping[int, Floats]
-    diagonal: Floats | SparseField | Callable[[Region], Floats] | None
+    diagonal: Field | Callable[[Region], Floats] | None
 
     def __init__(
         self,
@@ -94,9 +101,10 @@ class Event:
         for axis, table in (factors or {}).items():
             if not isinstance(axis, Integral) or not 0 <= axis < len(shift):
                 raise InputError(f"an event has a factor for axis {axis!r}; axes are 0 to {len(shift) - 1}")
-            tables[int(axis)] = _rates(table, f"the factors for axis {axis}").copy()
-            tables[int(axis)].flags.writeable = False
+            tables[int(axis)] = _factors(table, f"the factors for axis {axis}")
         field = diagonal if diagonal is None or callable(diagonal) else _diagonal(diagonal)
+        if isinstance(field, np.ndarray):
+            field = kept(field, "an event's diagonal")
         object.__setattr__(self, "rate", float(rate))
         object.__setattr__(self, "shift", tuple(int(step) for step in shift))
         object.__setattr__(self, "factors", tables)
@@ -117,7 +125,7 @@ def check_event(event: Event, shape: Shape) -> None:
         if table.shape != (shape[axis],):
             raise InputError(f"{event!r} needs {shape[axis]} factors for axis {axis}, not {table.size}")
     field = event.diagonal
-    if isinstance(field, np.ndarray | SparseField) and field.shape != shape and not is_flat(field, shape):
+    if field is not None and not callable(field) and field.shape != shape and not is_flat(field, shape):
         raise InputError(f"{event!r} needs a diagonal that is flat or of shape {shape}, not {field.shape}")
 
 

@@ -11,6 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tandemlab.chain.arrays import Floats, Indices, Region, Shape, extent
+from tandemlab.chain.kept import SharedArray
+from tandemlab.chain.masks import masked_as_nan
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +40,12 @@ class SparseField:
         return dense
 
 
-Field: TypeAlias = NDArray[Any] | SparseField
+Field: TypeAlias = NDArray[Any] | SparseField | SharedArray
 
 
 def as_field(values: Any) -> Field:
-    """Any array as a NumPy array or a `SparseField`. Raises TypeError or ValueError if it is not numbers."""
-    if isinstance(values, SparseField):
+    """Any array as a `Field`, with NaN where it is masked. Raises TypeError or ValueError if not numbers."""
+    if isinstance(values, SparseField | SharedArray):
         return values
     # Whoever holds a sparse array has imported its library, and others are spared the wait.
     scipy_sparse, pydata_sparse = sys.modules.get("scipy.sparse"), sys.modules.get("sparse")
@@ -54,7 +56,7 @@ def as_field(values: Any) -> Field:
         listed = values.asformat("coo") if values.ndim else values.asformat("coo").reshape((1,))
         coordinates, fill = listed.coords, float(listed.fill_value)
     else:
-        dense = np.asarray(values)
+        dense = masked_as_nan(values)
         return dense if dense.dtype.kind in "biuf" else _real(dense)
     shape = tuple(int(n) for n in listed.shape)
     # Entries that are listed twice add up, as they do in both libraries.

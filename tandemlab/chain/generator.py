@@ -21,6 +21,7 @@ from tandemlab.chain.arrays import Shape
 from tandemlab.chain.box import Box
 from tandemlab.chain.events import Event, check_event, firing
 from tandemlab.chain.local import LocalChain
+from tandemlab.chain.masks import has_masked, masked_as_nan
 from tandemlab.chain.partition import Partition
 from tandemlab.chain.team import Team
 from tandemlab.errors import InputError, TooLargeError
@@ -29,7 +30,34 @@ from tandemlab.errors import InputError, TooLargeError
 MOST_AXES = 31
 
 
-class KroneckerGenerator(LinearOperator):  # type: ignore[misc]
+class _Operator(LinearOperator):  # type: ignore[misc]
+    """SciPy's products drop a vector's mask before `_matvec` sees it. Here its masked entries are NaN."""
+
+    def dot(self, x: Any) -> Any:
+        return super().dot(masked_as_nan(x) if has_masked(x) else x)
+
+    def __rmul__(self, x: Any) -> Any:
+        return super().__rmul__(masked_as_nan(x) if has_masked(x) else x)
+
+    def _adjoint(self) -> _Operator:
+        return _Transposed(self)
+
+    _transpose = _adjoint
+
+
+class _Transposed(_Operator):
+    def __init__(self, operator: _Operator) -> None:
+        super().__init__(operator.dtype, operator.shape)
+        self._operator = operator
+
+    def _matvec(self, x: NDArray[Any]) -> Any:
+        return self._operator._rmatvec(x)
+
+    def _rmatvec(self, x: NDArray[Any]) -> Any:
+        return self._operator._matvec(x)
+
+
+class KroneckerGenerator(_Operator):
     """The generator of a continuous-time Markov chain on a box of states, numbered in C order.
 
     `box` is the number of values along each axis; `shape` is the matrix's, (states, states).
@@ -73,7 +101,7 @@ class KroneckerGenerator(LinearOperator):  # type: ignore[misc]
             return np.asarray(self._apply(x.real, transposed) + 1j * self._apply(x.imag, transposed))
         y = np.empty(self.shape[0])
         product = self._chain.transposed_product if transposed else self._chain.product
-        product(np.ascontiguousarray(x, dtype=float).ravel(), y)
+        product(np.ascontiguousarray(masked_as_nan(x), dtype=float).ravel(), y)
         return y
 
     def _matvec(self, x: NDArray[Any]) -> NDArray[Any]:

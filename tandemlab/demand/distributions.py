@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from tandemlab.cached import cached_property
 from tandemlab.chain.arrays import Floats
+from tandemlab.chain.masks import masked_as_nan
 from tandemlab.inputs.record import Record, read_only
 from tandemlab.inputs.values import Number, Numbers, number, numbers, positive, refuse
 
@@ -26,7 +27,7 @@ _FRACTION_TERMS = 12
 class ReservationPrice(Record, ABC):
     """The law of a customer's reservation price X, in units of money.
 
-    Methods take a number or an array, and return the same shape.
+    Methods take a number or an array, and return the same shape. A masked entry counts as NaN.
 
     >>> law = Uniform(0, 10)
     >>> law.survival([2.5, 12]).tolist(), float(law.price_for(0.25))
@@ -36,23 +37,23 @@ class ReservationPrice(Record, ABC):
     def survival(self, price: ArrayLike) -> Floats:
         """P(X ≥ price), the share of customers who buy. An atom at the price buys."""
         with np.errstate(all="ignore"):
-            return np.asarray(self._survival(np.asarray(price, dtype=np.float64)))[()]
+            return np.asarray(self._survival(_floats(price)))[()]
 
     def density(self, price: ArrayLike) -> Floats:
         """The density of X per unit of money; 0 for a discrete law."""
         with np.errstate(all="ignore"):
-            return np.asarray(self._density(np.asarray(price, dtype=np.float64)))[()]
+            return np.asarray(self._density(_floats(price)))[()]
 
     def price_for(self, probability: ArrayLike) -> Floats:
         """The highest price that at least this share of customers pays; at 0, the top of the support."""
-        share = np.asarray(probability, dtype=np.float64)
+        share = _floats(probability)
         with np.errstate(all="ignore"):
             return np.where((share >= 0) & (share <= 1), self._price_for(share), np.nan)[()]
 
     def inverse_hazard(self, price: ArrayLike) -> Floats:
         """survival / density, in money. The built-in laws keep its digits where both underflow."""
         with np.errstate(all="ignore"):
-            return np.asarray(self._inverse_hazard(np.asarray(price, dtype=np.float64)))[()]
+            return np.asarray(self._inverse_hazard(_floats(price)))[()]
 
     @property
     def atoms(self) -> Floats | None:
@@ -276,6 +277,10 @@ class Empirical(ReservationPrice):
         size = self._sorted.size
         buyers = np.searchsorted(np.arange(size + 1) / size, share)
         return self._sorted[size - np.clip(buyers, 1, size)]
+
+
+def _floats(values: ArrayLike) -> Floats:
+    return np.asarray(masked_as_nan(values), dtype=np.float64)
 
 
 def _normal_density(score: Floats) -> Any:

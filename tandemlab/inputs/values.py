@@ -18,6 +18,7 @@ from typing import Any, NoReturn, SupportsFloat, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from tandemlab.chain.masks import has_masked
 from tandemlab.errors import InputError
 from tandemlab.inputs.limits import MAX_COUNT, MAX_LIST_LENGTH, MAX_MAGNITUDE, MAX_NAME_LENGTH, MIN_POSITIVE
 
@@ -108,6 +109,8 @@ def real(key: str, value: object, wanted: str) -> float:
     if type(value) is float:
         return value
     if isinstance(value, np.ndarray) and value.ndim == 0:
+        if has_masked(value):
+            raise InputError(f"{key} is masked: give {wanted}")
         value = value.item()
     if value is None:
         raise InputError(f"{key} is missing: give {wanted}")
@@ -203,6 +206,7 @@ def numbers(
 
 def floats(key: str, value: object) -> NDArray[np.float64]:
     """A copy of an array of any shape, which must hold numbers only."""
+    check_unmasked(key, value)
     try:
         array = np.asarray(value)
     except ValueError:
@@ -210,6 +214,11 @@ def floats(key: str, value: object) -> NDArray[np.float64]:
     if array.dtype.kind not in "iuf":
         refuse(key, value, "must hold numbers only")
     return array.astype(np.float64)
+
+
+def check_unmasked(key: str, value: object) -> None:
+    if has_masked(value):
+        raise InputError(f"{key} has a masked entry: fill it in or leave it out")
 
 
 def _single_column(key: str, value: Any) -> object:

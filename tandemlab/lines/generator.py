@@ -25,7 +25,7 @@ def generator(line: Line, price: ArrayLike | None, prices: Policy | None) -> Kro
     else:
         everywhere = prices.gather() if isinstance(prices, StateArray) else prices
         arrival = rates.arrival(
-            partial(_demand, line, GivenPrices(rates.axes, len(line.customers), everywhere))
+            partial(_demand, line, GivenPrices(rates.axes, len(line.customers), everywhere, keep=True))
         )
     return KroneckerGenerator(rates.shape, [arrival, *rates.services])
 

@@ -11,6 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tandemlab.chain.arrays import Floats, Region, StateArray, extent
+from tandemlab.chain.kept import kept
+from tandemlab.chain.masks import masked_as_nan
 from tandemlab.demand.customers import Customers
 from tandemlab.errors import InputError
 from tandemlab.lines.axes import Axes, Cells
@@ -32,27 +34,31 @@ def check_one_of(price: object, prices: object) -> None:
 
 
 def _numbers(values: Any, wanted: tuple[int, ...], what: str) -> Floats:
-    """Broadcast to (classes, *occupancies), and not copied."""
+    """An array that broadcasts to (classes, *occupancies), with NaN where it is masked."""
     try:
         if isinstance(values, list | tuple) and len(values) == wanted[0] > 1 and what != "prices":
-            values = [np.broadcast_to(entry, wanted[1:]) for entry in values]
-        array = np.asarray(values)
+            values = [np.broadcast_to(masked_as_nan(entry), wanted[1:]) for entry in values]
+        array = masked_as_nan(values)
     except (TypeError, ValueError):
         array = np.asarray(None)
     if array.dtype.kind not in "fiu":
         raise InputError(f"{what} must be an array of numbers with shape {wanted}")
     try:
-        return np.broadcast_to(array, wanted)
+        np.broadcast_to(array, wanted)
     except ValueError:
         raise InputError(
             f"{what} has shape {array.shape}, but this line's classes and states need {wanted}"
         ) from None
+    return array
 
 
 class GivenPrices:
-    """A `Policy` whose shape has been checked. Its numbers are read, and checked, a region at a time."""
+    """A `Policy` whose shape has been checked. Its numbers are read, and checked, a region at a time.
 
-    def __init__(self, axes: Axes, classes: int, prices: Policy) -> None:
+    With `keep` it may outlive the call that gave it, since later changes to an array do not reach it.
+    """
+
+    def __init__(self, axes: Axes, classes: int, prices: Policy, *, keep: bool = False) -> None:
         self._axes, self._classes = axes, classes
         self.spread = prices if isinstance(prices, StateArray) and prices.comm is not None else None
         """The policy, if it lies on several ranks."""
@@ -68,7 +74,8 @@ class GivenPrices:
             raise InputError(f"prices has shape {shape}, but this line's classes and states need {on_box}")
         if self.spread is None and self._function is None and self._card is None:
             wanted = on_box if self._by_cell else (classes, *(k + 1 for k in axes.capacities))
-            self._array = _numbers(prices, wanted, "prices")
+            array = _numbers(prices, wanted, "prices")
+            self._array = kept(array, "prices", wanted) if keep else np.broadcast_to(array, wanted)
 
     def read(self, region: Region) -> Floats:
         """The prices in a region, shape (classes, *region), with NaN where none is quoted."""
@@ -95,7 +102,8 @@ class GivenPrices:
                 f"prices must take one array of occupancies for each station ({len(region)} here), and work "
                 f"on whole arrays, as np.where does and `if` does not: {error}"
             ) from error
-        return _numbers(values, (self._classes, *extent(region)), "what the function `prices` returns")
+        wanted = (self._classes, *extent(region))
+        return np.broadcast_to(_numbers(values, wanted, "what the function `prices` returns"), wanted)
 
     def checked(self, given: Floats, region: Region) -> Floats:
         cells = self._axes.cells(region)
@@ -106,8 +114,10 @@ class GivenPrices:
             group, *inside = (int(k) for k in np.unravel_index(usable.argmin(), usable.shape))
             cell = [k + part.start for k, part in zip(inside, region, strict=True)]
             state = tuple(int(self._axes.occupancy(cell, j)) for j in range(self._axes.stations))
+            price = prices[group, *inside]
+            found = "nan or a masked entry" if np.isnan(price) else price
             raise InputError(
-                f"prices holds {prices[group, *inside]} for class {group + 1} in state {state}; every state "
+                f"prices holds {found} for class {group + 1} in state {state}; every state "
                 "with room at station 1 needs a price of at least 0, or inf to admit nobody"
             )
         np.copyto(prices, np.nan, where=~quoting)

@@ -18,6 +18,7 @@ from tandemlab.inputs.record import Record, read_only
 from tandemlab.inputs.values import (
     Number,
     Numbers,
+    check_unmasked,
     count,
     is_list,
     label,
@@ -158,17 +159,17 @@ class Station(Record):
         """The total service rate, while the next station has room."""
         if self.rate is None:
             return self._look_up("rate_by_occupancy", occupancy)
-        return _floats(self.rate * np.minimum(_floats(occupancy), self.servers))
+        return _floats(self.rate * np.minimum(_occupancies(occupancy), self.servers))
 
     def reneging_rates(self, occupancy: ArrayLike) -> Floats:
         """The total rate at which waiting customers give up: θ (n − c)⁺."""
-        return _floats(self.reneging_rate * np.maximum(_floats(occupancy) - self.servers, 0))
+        return _floats(self.reneging_rate * np.maximum(_occupancies(occupancy) - self.servers, 0))
 
     def holding_costs(self, occupancy: ArrayLike) -> Floats:
         """The total holding cost per unit of time."""
         if isinstance(self.holding_cost, tuple):
             return self._look_up("holding_cost", occupancy)
-        return _floats(self.holding_cost * _floats(occupancy))
+        return _floats(self.holding_cost * _occupancies(occupancy))
 
     def join_probabilities(self, occupancy: ArrayLike) -> Floats:
         """The probability that a customer who would pay does not balk. The capacity is not considered."""
@@ -177,7 +178,7 @@ class Station(Record):
     def stay_probabilities(self, occupancy: ArrayLike) -> Floats:
         """The probability that a customer who enters is served, not refunded: cμ / (cμ + (n − c + 1)⁺ θ)."""
         full_rate = self.service_rates(self.servers)
-        return _floats(full_rate / (full_rate + self.reneging_rates(_floats(occupancy) + 1)))
+        return _floats(full_rate / (full_rate + self.reneging_rates(_occupancies(occupancy) + 1)))
 
     def _given(self) -> dict[str, Any]:
         given = super()._given()
@@ -214,11 +215,17 @@ class Station(Record):
         }
 
     def _look_up(self, key: str, occupancy: ArrayLike) -> Floats:
+        check_unmasked("occupancy", occupancy)
         return _floats(self._lists[key].take(np.asarray(occupancy, dtype=np.intp), mode="clip"))
 
 
 # The keys of a station's table.
 STATION_KEYS = (*(field.name for field in fields(Station)), *INVERSES)
+
+
+def _occupancies(values: ArrayLike) -> Floats:
+    check_unmasked("occupancy", values)
+    return _floats(values)
 
 
 def _floats(values: Any) -> Floats:

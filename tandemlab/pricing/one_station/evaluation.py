@@ -13,6 +13,7 @@ from tandemlab.analytic.one_station.birth_death import BirthDeath
 from tandemlab.analytic.one_station.static import static_law, static_measures
 from tandemlab.analytic.one_station.unbounded import constant_from
 from tandemlab.chain.arrays import Floats, StateArray, whole
+from tandemlab.chain.masks import masked_as_nan
 from tandemlab.errors import InputError, TooLargeError
 from tandemlab.lines.axes import Axes
 from tandemlab.lines.card import Card
@@ -132,7 +133,7 @@ def _price_table(line: Line, prices: ArrayLike | StateArray) -> Floats:
     """Prices of shape (classes, occupancies), checked, without the NaN that ends a stored policy."""
     classes = len(line.customers)
     try:
-        table = np.atleast_2d(prices.gather() if isinstance(prices, StateArray) else prices)
+        table = np.atleast_2d(prices.gather() if isinstance(prices, StateArray) else masked_as_nan(prices))
     except (TypeError, ValueError):
         table = np.empty(0)
     if table.dtype.kind not in "fiu" or table.ndim != 2 or len(table) != classes or not table.size:
