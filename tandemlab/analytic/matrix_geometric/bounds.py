@@ -21,6 +21,7 @@ from tandemlab.analytic.one_station.elasticity import (
     has_increasing_elasticity,
     price_lower_bound,
 )
+from tandemlab.analytic.stability import is_critical, is_stable
 from tandemlab.chain.arrays import Floats
 from tandemlab.demand.response import listed_prices, simple_price
 from tandemlab.errors import InputError
@@ -165,14 +166,15 @@ def _hypoexponential(
     values: dict[str, Any] = {"load": load, "decay_rate": queue.decay_rate}
     if not line.unbounded:
         values["blocking_bound"] = queue.blocking_bound(int(line.stations[0].capacity))
-    elif load < 1:
+    elif is_stable(load):
         values["blocking_bound"] = 0.0
     if "blocking_bound" not in values:
         notes.append(f"The load is {load:.6g}, so the unbounded queue is unstable at this price.")
-    elif load >= 1:
+    elif not is_stable(load):
+        limit = 0 if is_critical(load) else 1 - 1 / load
         notes.append(
             f"The load is {load:.6g}, not below 1, so the bound proves no exponential decay: as the first "
-            f"buffer grows it tends to {1 - 1 / load:.6g}. It still holds, but may be far from tight."
+            f"buffer grows it tends to {limit:.6g}. It still holds, but may be far from tight."
         )
     if costs:
         notes.append(

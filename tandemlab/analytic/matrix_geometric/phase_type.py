@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tandemlab.analytic.matrix_geometric.powers import Powers, Scaled, occupation_times, scaled
+from tandemlab.analytic.stability import is_stable
 from tandemlab.cached import cached_property
 from tandemlab.chain.arrays import Floats
 from tandemlab.errors import InputError
@@ -95,7 +96,7 @@ class PhaseTypeQueue:
         >>> round(PhaseTypeQueue.hypoexponential(1.0, [4.0]).decay_rate, 12)
         0.25
         """
-        if self._load >= 1:
+        if not is_stable(self._load):
             return None
         return math.exp(self._powers.log_radius) if self._load else 0.0
 

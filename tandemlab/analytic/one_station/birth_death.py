@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tandemlab.analytic.one_station.tails import Tail, geometric_tail, reneging_tail
+from tandemlab.analytic.stability import is_stable
 from tandemlab.chain.arrays import Floats
 from tandemlab.errors import InputError, TooLargeError
 from tandemlab.lines.size import has_closed_form
@@ -99,7 +100,7 @@ class BirthDeath:
     def stable(self, rate: float, capacity: float) -> bool:
         if capacity < math.inf or self.station.reneging_rate or not self.join[-1]:
             return True
-        return bool(rate * self.join[-1] < self.death[-1])
+        return is_stable(rate * self.join[-1], self.death[-1])
 
     def require_stable(self, rate: float) -> None:
         if not self.stable(rate, self.station.capacity):

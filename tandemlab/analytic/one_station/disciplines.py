@@ -7,13 +7,16 @@ Under LIFO the newest customers hold the servers, and one who is pushed back wai
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tandemlab.analytic.one_station.birth_death import only_station
+from tandemlab.analytic.stability import is_stable
 from tandemlab.chain.arrays import Floats
+from tandemlab.chain.masks import masked_as_nan
 from tandemlab.errors import InputError, TooLargeError
 from tandemlab.inputs.values import floats
 from tandemlab.model.line import Line, Station
@@ -60,6 +63,8 @@ def discipline_gains(line: Line, prices: ArrayLike) -> DisciplineGains:
 
 
 def _table(line: Line, prices: ArrayLike) -> Floats:
+    with suppress(TypeError, ValueError):  # `floats` says what is wrong
+        prices = masked_as_nan(prices)
     table, classes = np.atleast_2d(floats("prices", prices)), len(line.customers)
     if table.ndim != 2 or len(table) not in (1, classes) or table.size == 0:
         raise InputError(f"prices has shape {table.shape}; give ({classes}, occupancies) or (occupancies,)")
@@ -68,7 +73,7 @@ def _table(line: Line, prices: ArrayLike) -> Floats:
     if table.shape[1] > 1 and np.isnan(table[:, -1]).all():
         table = table[:, :-1]
     if not np.all((table >= 0) & np.isfinite(table)):
-        raise InputError("prices must be finite and at least 0 wherever the station has room")
+        raise InputError("prices must be finite, at least 0 and not masked wherever the station has room")
     return np.broadcast_to(table, (classes, table.shape[1]))
 
 
@@ -83,7 +88,7 @@ def _law(station: Station, rates: Floats) -> tuple[Floats, Floats]:
         with np.errstate(divide="ignore"):
             logs = np.append(0.0, np.cumsum(np.log(birth[:-1] / death[1:])))
         logs -= logs.max()
-        falling = birth[-1] < death[-1] or logs[-1] == -math.inf
+        falling = is_stable(birth[-1], death[-1]) or logs[-1] == -math.inf
         if top == station.capacity or (falling and logs[-1] < -_NEGLIGIBLE):
             # One state more than matters, so that the last that does still admits customers.
             kept = int(np.flatnonzero(logs >= -_NEGLIGIBLE)[-1]) + 2

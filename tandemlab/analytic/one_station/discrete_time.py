@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from tandemlab.analytic.bisection import crossing
+from tandemlab.analytic.stability import is_stable
 from tandemlab.chain.arrays import Floats
 from tandemlab.errors import InputError
 from tandemlab.inputs.limits import MAX_LENGTH
@@ -87,7 +88,9 @@ def discrete_time_equilibrium(
         # Nobody waits, so all decide alike, and at their reservation price they buy.
         surplus = _worth(queue, 0.0)
         rate = p if surplus > 0 and flat + per_slot <= surplus else 0.0
-    sojourn = patience if 0 < rate < p else _sojourn(queue, rate)
+    # At a load of 1 the queue grows until customers are indifferent, even if round-off lets all join.
+    indifferent = 0 < rate < p or (mu < 1 and not is_stable(rate, mu))
+    sojourn = patience if indifferent else _sojourn(queue, rate)
     paid = flat + per_slot * sojourn
     return DiscreteTimeResult(rate / p, paid, per_slot + flat / sojourn, rate * paid)
 
@@ -101,10 +104,10 @@ def discrete_time_law(queue: DiscreteTimeQueue, join_probability: float, occupan
     """
     _check(queue)
     length = count("occupancies", occupancies, 1, MAX_LENGTH)
-    if number("join_probability", join_probability, 0) > 1:
+    if (joining := number("join_probability", join_probability, 0)) > 1:
         raise InputError(f"join_probability must be at most 1, not {join_probability!r}")
-    rate, mu = queue.arrival_probability * join_probability, queue.service_probability
-    if rate >= mu:
+    rate, mu = queue.arrival_probability * joining, queue.service_probability
+    if not is_stable(rate, mu):
         raise InputError(
             f"the queue is unstable: {rate:g} customers join a slot, and service_probability is only {mu:g}"
         )

@@ -19,6 +19,7 @@ from typing import Any
 
 import numpy as np
 
+from tandemlab.analytic.stability import is_critical
 from tandemlab.chain.arrays import Floats
 from tandemlab.errors import ConvergenceError, InputError
 from tandemlab.inputs.limits import MAX_CAPACITY, MAX_LENGTH
@@ -110,10 +111,10 @@ def observable_asymptotics(queue: ObservableQueue) -> tuple[float, float]:
     (10.0, 50.0)
     """
     with _units(queue) as (load, worth):
-        if load < 1:
-            threshold = (1 - load) * worth
-        elif load == 1:
+        if is_critical(queue.arrival_rate, queue.service_rate):
             threshold = (2 * worth).sqrt()
+        elif load < 1:
+            threshold = (1 - load) * worth
         else:
             threshold = max(worth, Decimal(1)).ln() / load.ln()
     return float(threshold), float(min(queue.arrival_rate, queue.service_rate) * queue.value)

@@ -19,6 +19,7 @@ import numpy as np
 
 from tandemlab.analytic.bisection import crossing
 from tandemlab.analytic.one_station.birth_death import has_costs, only_station
+from tandemlab.analytic.stability import is_critical, is_stable
 from tandemlab.chain.arrays import Floats, Indices
 from tandemlab.demand.response import best_prices
 from tandemlab.errors import ConvergenceError, InputError, TooLargeError
@@ -174,7 +175,7 @@ def _iterate(line: Line, cost: Floats, tol: float) -> UnboundedOptimum | None:
     for step in range(_MOST_STEPS):
         prices, rate, offered = _answer(line, cost)
         birth, revenue = join * rate, join * offered
-        if birth[-1] >= service[-1]:
+        if not is_stable(birth[-1], service[-1]):
             return None
         terms = np.array([revenue, -holding, -birth * cost, service * np.roll(cost, 1)])
         bellman, noise = terms.sum(axis=0), _ROUND_OFF * float(np.abs(terms).max())
@@ -208,7 +209,8 @@ def saturated_gain(line: Line) -> float:
         return float(rates.sum()), float(rates @ (prices - cost))
 
     def drains(cost: float) -> bool:
-        return answer(cost)[0] <= service
+        rate = answer(cost)[0]
+        return rate < service or is_critical(rate, service)
 
     reach = 1.0
     while drains(-reach) or not drains(reach):
@@ -238,7 +240,7 @@ def _obstacle(line: Line) -> str | None:
     top = constant_from(line)
     most = sum(float(c.demand(c.prices[0] if c.prices else 0.0)) for c in line.customers)
     birth, death = most * float(station.join_probabilities(top)), float(station.service_rates(top))
-    if birth >= death:
+    if not is_stable(birth, death):
         return f"at the lowest prices a long queue is joined at rate {birth:.6g} and served at {death:.6g}"
     return None
 

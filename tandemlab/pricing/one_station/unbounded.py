@@ -19,6 +19,7 @@ from tandemlab.analytic.one_station.unbounded import (
     saturated_gain,
     unbounded_optimum,
 )
+from tandemlab.analytic.stability import LEAST_IDLE
 from tandemlab.errors import ConvergenceError, InputError
 from tandemlab.model.line import Line
 from tandemlab.model.prices import total_demand
@@ -49,7 +50,25 @@ def unbounded_dynamic_optimum(line: Line, job: Job) -> Optimum:
             f"brings {least * chain.join[-1]:.6g} customers per unit of time to a long queue, which serves "
             f"{chain.death[-1]:.6g}; add a higher price or give a finite buffer"
         )
+    _check_attained(line, chain)
     return _from_truncations(line, job)
+
+
+def _check_attained(line: Line, chain: BirthDeath) -> None:
+    """Refuse a queue whose lowest prices make the load 1, if a long queue is best off at those.
+
+    Truncations would near its gain only as 1 / capacity. With a trace less demand it is solved exactly.
+    """
+    fewer = [replace(c, arrival_rate=c.arrival_rate * (1 - 3 * LEAST_IDLE)) for c in line.customers]
+    eased = replace(line, customers=tuple(fewer))
+    if not has_uniform_asymptotics(eased):
+        return
+    best = unbounded_optimum(eased)
+    if not chain.stable(total_demand(line, tuple(best.prices[:, -1])), math.inf):
+        raise InputError(
+            f'with buffer = "inf" no prices are best: the gain rises to {best.gain:.6g} as the load nears 1, '
+            "where the queue turns unstable; give a finite buffer, or a holding_cost per customer"
+        )
 
 
 def _exact(line: Line, job: Job) -> Optimum:
