@@ -12,7 +12,9 @@ import numpy as np
 
 from tandemlab.cached import cached_property
 from tandemlab.chain.arrays import Floats
+from tandemlab.chain.masks import has_masked, masked_as_nan
 from tandemlab.demand.distributions import ReservationPrice
+from tandemlab.demand.scipy_continuous import FAILURES, IntegratedLaw, integrates
 from tandemlab.errors import InputError
 from tandemlab.inputs.limits import MAX_LIST_LENGTH
 from tandemlab.inputs.record import read_only
@@ -29,6 +31,8 @@ _FIRST_BLOCK = 64
 _MOST_TERMS = 20 * MAX_LIST_LENGTH
 # A law that has no name is described by this many quantiles, so stored results tell such laws apart.
 _QUANTILES = 31
+# An atom this close, relative to its terms, to a decimal of this many digits is that decimal with round-off.
+_ATOM_ROUND_OFF, _ATOM_DIGITS = 4 * float(np.finfo(np.float64).eps), 14
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -53,12 +57,14 @@ class ScipyDistribution(ReservationPrice):
                 )
             distribution = distribution.freeze()
         self._set(distribution=distribution)
+        if has_masked(self._parameters):
+            refuse("distribution", self._title(), "has a masked parameter; give a number")
         try:
             with np.errstate(all="ignore"):
                 ends = np.asarray(distribution.support(), dtype=np.float64)
             valid = ends.shape == (2,) and ends[0] <= ends[1]
             valid = valid and np.isfinite(self._summed[1][0] if self._summed else self.price_for(0.5))
-        except (ArithmeticError, TypeError, ValueError, RuntimeError):
+        except FAILURES:
             valid = False
         if not valid:
             refuse("distribution", self._title(), "needs one valid number for each of its parameters")
@@ -99,7 +105,7 @@ class ScipyDistribution(ReservationPrice):
         if not self._classic:
             return self.distribution, 0.0
         shapes = {key: value for key, value in self._parameters.items() if key != "loc"}
-        return self.distribution.dist(**shapes), float(self._parameters.get("loc", 0))
+        return self.distribution.dist(**shapes), float(_as_written(self._parameters.get("loc", 0)))
 
     @cached_property
     def _listed(self) -> tuple[Floats, Floats] | None:
@@ -107,8 +113,18 @@ class ScipyDistribution(ReservationPrice):
         family = getattr(self.distribution, "dist", None)
         if family is None or not hasattr(family, "xk"):
             return None
-        tails = np.cumsum(family.pk[::-1])[::-1]
-        return read_only(family.xk + self._parameters.get("loc", 0.0)), np.append(tails / tails[0], 0.0)
+        tails = np.cumsum(masked_as_nan(family.pk)[::-1], dtype=np.float64)[::-1]
+        if np.isnan(tails[0]):
+            raise ValueError("a probability is missing")
+        atoms = np.maximum.accumulate(_atom(family.xk, self._parameters.get("loc", 0.0)))
+        atoms, first = np.unique(atoms, return_index=True)
+        return read_only(atoms), np.append(tails[first] / tails[0], 0.0)
+
+    @cached_property
+    def _integrated(self) -> IntegratedLaw | None:
+        return (
+            None if self._discrete or not integrates(self.distribution) else IntegratedLaw(self.distribution)
+        )
 
     @cached_property
     def _summed(self) -> tuple[float, Floats] | None:
@@ -151,7 +167,7 @@ class ScipyDistribution(ReservationPrice):
                     refuse("distribution", self._title(), problem)
                 reach = min(2 * reach, MAX_LIST_LENGTH)
             last = min(last, first + reach)
-        values = np.arange(first, last + 1) + loc
+        values = _atom(np.arange(first, last + 1), loc)
         return read_only(values[: max(1, np.count_nonzero(self.survival(values) > 0))])
 
     def _goes_on(self, first: float, reach: int) -> bool:
@@ -164,11 +180,13 @@ class ScipyDistribution(ReservationPrice):
         if self._listed is not None:
             values, tails = self._listed
             return np.where(np.isnan(price), np.nan, tails[np.searchsorted(values, price)])
+        if self._integrated is not None:
+            return self._integrated.survival(price)
         law = self.distribution
         if self._discrete:
             law, loc = self._unshifted
             nearest = np.rint(price - loc)
-            price = np.where(nearest + loc >= price, nearest - 1, nearest)
+            price = np.where(_atom(nearest, loc) >= price, nearest - 1, nearest)
         if self._summed is None:
             return self._above(law, price)
         first, tails = self._summed
@@ -189,25 +207,30 @@ class ScipyDistribution(ReservationPrice):
         return np.clip(law.sf(value) if self._classic else law.ccdf(value), 0, 1)
 
     def _density(self, price: Floats) -> Any:
+        if self._integrated is not None:
+            return self._integrated.density(price)
         return np.zeros_like(price) if self._discrete else self.distribution.pdf(price)
 
     def _price_for(self, share: Floats) -> Any:
+        if self._integrated is not None:
+            return self._integrated.price_for(share)
+        if self._listed is not None:
+            values, tails = self._listed
+            return values[np.clip(np.searchsorted(-tails, -share, "right") - 1, 0, values.size - 1)]
         if self._summed is not None:
             (first, tails), (law, loc) = self._summed, self._unshifted
             if np.any((share > 0) & (share <= tails[-1])):
                 self._refuse_sum()
             highest = first + np.searchsorted(-tails, -share, "right") - 1
-            return np.where(share > 0, highest, law.support()[1]) + loc
+            return _atom(np.where(share > 0, highest, law.support()[1]), loc)
         price = self.distribution.isf(share) if self._classic else self.distribution.iccdf(share)
         if not self._discrete:
             return price
         # SciPy gives the least x with P(X > x) ≤ share; at equality the next atom also has that many buyers.
-        if self._listed is not None:
-            values, tails = self._listed
-            return values[np.clip(np.searchsorted(-tails, -share, "right") - 1, 0, values.size - 1)]
         loc = self._unshifted[1]
-        above = np.rint(price - loc) + 1 + loc
-        return np.where((share > 0) & (self._survival(above) >= share), above, price)
+        value = np.rint(price - loc)
+        above = _atom(value + 1, loc)
+        return np.where((share > 0) & (self._survival(above) >= share), above, _atom(value, loc))
 
     def _title(self) -> str:
         if not self._classic:
@@ -237,6 +260,31 @@ class ScipyDistribution(ReservationPrice):
 
     def __repr__(self) -> str:
         return f"ScipyDistribution({printable(self._title())})"
+
+
+def _atom(value: Any, loc: Any) -> Floats:
+    """value + loc, raised to the decimal that round-off has left it just short of.
+
+    It is never lowered. So the atom's customers buy at the price that is typed, and at SciPy's own sum.
+
+    >>> 0.7 + 0.1, float(_atom(0.7, 0.1)), float(_atom(3 * 0.7, 0)), float(_atom(0.2, 0.1))
+    (0.7999999999999999, 0.8, 2.1, 0.30000000000000004)
+    """
+    value, loc = _as_written(value), _as_written(loc)
+    with np.errstate(all="ignore"):
+        total, size = value + loc, np.maximum(np.abs(value), np.abs(loc))
+        # Powers of ten are exact up to 1e22, so the quotient is the float nearest to the decimal.
+        power = 10.0 ** np.clip(_ATOM_DIGITS - 1 - np.floor(np.log10(size)), 0, 22)
+        decimal = np.rint(total * power) / power
+        just_short = (total < decimal) & (decimal - total <= _ATOM_ROUND_OFF * size)
+    return np.asarray(np.where(just_short, decimal, total))
+
+
+def _as_written(values: Any) -> Floats:
+    """In double precision, where a single-precision 0.7 would else be 0.69999999."""
+    array = np.asarray(values)
+    double: Floats = array.astype(np.float64)
+    return np.maximum(double, array.astype(str).astype(np.float64)) if array.dtype == np.float32 else double
 
 
 def _lacks_tail_formula(distribution: Any) -> bool:
@@ -284,4 +332,5 @@ def named_distribution(name: str, parameters: Mapping[Any, Any]) -> ScipyDistrib
 
 
 def _shape_names(family: Any) -> list[str]:
-    return [name.strip() for name in family.shapes.split(",")] if family.shapes else []
+    # A law of listed values has a blank for its shapes.
+    return (family.shapes or "").replace(",", " ").split()
