@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from tandemlab.lazy import lazy_names
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _PUBLIC = {
     "analytic.matrix_geometric.bounds": ["Bounds", "bounds"],

@@ -53,6 +53,7 @@ def test_the_comparison_tells_right_from_wrong():
         ),
         "docs/decisions",
         "docs/price-card",
+        "docs/spreadsheets",
     ],
 )
 def test_examples(name, tmp_path, monkeypatch):

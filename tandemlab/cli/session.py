@@ -30,13 +30,14 @@ SILENT_SECONDS = 2.0
 
 
 class _Messages(logging.Handler):
-    """Shows the library's warnings, and what storage has to say about resuming."""
+    """Shows the library's warnings, the rows that were read, and what storage has to say about resuming."""
 
     def emit(self, record: logging.LogRecord) -> None:
         (console.warn if record.levelno >= logging.WARNING else console.note)(record.getMessage())
 
 
 logging.getLogger("tandemlab").addHandler(_Messages())
+logging.getLogger("tandemlab.reading").setLevel(logging.INFO)
 logging.getLogger("tandemlab.storage").setLevel(logging.INFO)
 warnings.simplefilter("ignore", AccuracyWarning)  # a result's warnings are printed with it
 

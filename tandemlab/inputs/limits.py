@@ -38,6 +38,8 @@ MAX_SHEET_CELLS = 2_000_000
 # The rows and columns of a spreadsheet program's sheet.
 MAX_SHEET_ROWS = 2**20
 MAX_SHEET_COLUMNS = 2**14
-# A workbook's sheets, and the XML elements of its styles. Excel stops at 65,490 formats, of a few elements each.
+# A workbook's sheets, and the XML elements of its styles: a few for each of Excel's 65,490 formats.
 MAX_TABS = 5_000
 MAX_PART_ELEMENTS = 1_000_000
+# A printed report repeats its header on each page of some fifty rows.
+MAX_REPEATED_HEADERS = 50_000

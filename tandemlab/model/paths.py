@@ -63,7 +63,7 @@ def _set_key(table: Mapping[str, Any], steps: list[str], value: Any) -> dict[str
             del result[key]
         else:
             result[key] = value
-    elif key not in table and key != "reservation_price":
+    elif key not in table and key not in ("reservation_price", "where"):
         raise InputError(f"the model has no {printable(key)} there; {suggestion(key, list(map(str, table)))}")
     else:
         result[key] = _set_inside(key, table.get(key, {}), steps[1:], value)

@@ -46,7 +46,7 @@ def parse_override(text: str) -> tuple[str, Any]:
     path, value = _split(text, "VALUE, such as stations.1.buffer=40")
     key = standard_key(path.rpartition(".")[2])
     with within(f"{printable(path)} = {show(value)}: "):
-        if key in ("name", "file", "decimal") and value[0] not in "\"'":
+        if key in ("name", "file", "decimal", "rows") and value[0] not in "\"'":
             return path, value
         bare = value[0] not in "[{\"'"
         if bare and key == "holding_cost" and "," in value:

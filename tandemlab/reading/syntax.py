@@ -232,7 +232,12 @@ def _keys(text: str, mask: str, *, json: bool) -> Iterator[_Edit]:
             scopes[0] = {}
         else:
             continue  # Inside a list, this is a list on a line of its own.
-        if not json and re.fullmatch(r"[\w.]+", key, re.ASCII):
+        # A dot inside quotes is part of the key, as in where = { "No." = 7 }.
+        if (
+            not json
+            and re.fullmatch(r"[\w.]+", key, re.ASCII)
+            and mask.count(".", start, end) == key.count(".")
+        ):
             yield start, end, key
 
 

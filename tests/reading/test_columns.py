@@ -1,17 +1,13 @@
 """One sheet in the many forms in which people save it, and the sheets that must be refused."""
 
-import datetime
 import io
 import json
-import zipfile
 
-import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tandemlab as tl
-from tandemlab.reading import sheets
 
 PRICES = [12.5, 14, 9.75, 1250.5, 11]
 MINUTES = [4.5, 6, 9.25, 5, 61.5]
@@ -62,34 +58,16 @@ FORMS = {
     "clock": sheet(time=clock),
     "units": sheet(time="{} min".format),
     "totals": sheet(below="\nTotal,1297.75,86.25\nAverage:,259.55,17.25\n"),
+    "header broken in a row of commas": sheet(header=['"Car\nNo"', '"Would\npay" ', "Durée"]),
+    "units under the header": sheet(header=[*HEADER[:2], "Durée\n,EUR,(min)"]),
+    "questions under the header": sheet(
+        header=[*HEADER[:2], 'Durée\nId,Most (0-2000)?,How long?\n"{""Id"":1}",QID1,QID2']
+    ),
+    "pandas": sheet(time=lambda t: f"0 days {int(t // 60):02}:{int(t % 60):02}:{round(t % 1 * 60):02}"),
+    "ISO 8601": sheet(time=lambda t: f"PT{int(t)}M{round(t % 1 * 60)}S".replace("M0S", "M")),
+    "spelt out": sheet(time=lambda t: f"{int(t)} min {round(t % 1 * 60)} s".removesuffix(" 0 s")),
     "repeated header": sheet(below=",".join(HEADER)),
 }
-
-
-@pytest.fixture
-def read(tmp_path):
-    def call(content, column, **keys):
-        (tmp_path / "sheet").write_bytes(content if isinstance(content, bytes) else content.encode())
-        return tl.read_column(tmp_path / "sheet", column, **keys)
-
-    return call
-
-
-def workbook(**pages):
-    book = openpyxl.Workbook()
-    for name, rows in pages.items():
-        page = book.create_sheet(name)
-        for row in rows:
-            page.append(row)
-    book.save(saved := io.BytesIO())
-    return saved.getvalue()
-
-
-def edited(data, old, new):
-    with zipfile.ZipFile(io.BytesIO(data)) as source, zipfile.ZipFile(saved := io.BytesIO(), "w") as target:
-        for name in source.namelist():
-            target.writestr(name, source.read(name).replace(old, new))
-    return saved.getvalue()
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -124,14 +102,39 @@ def test_the_column_settles_what_a_mark_means(read):
     assert read("b\n1.250\n0.125", "b") == [1.25, 0.125]
 
 
+def test_a_point_marks_decimals_between_commas_unless_something_speaks_against_it(read, caplog):
+    assert read("a,b\n1,1.125\n2,2\n3,3", "b") == [1.125, 2, 3] and not caplog.text
+    assert read("a,b\n1,1.250 €\n2,980 €", "b", decimal=",") == [1250, 980] and not caplog.text
+    assert read("a,b\n1,$1.259\n2,$1.309", "b") == [1.259, 1.309] and "thousands" in caplog.text
+
+
+@pytest.mark.parametrize("mark", " ,;\t")
+def test_row_names_as_r_writes_them(mark, read):
+    lone = '"x"\n"1" 120\n"2" 180\n"7" 72.5\n'
+    assert read(lone.replace(" ", mark), "x") == [120, 180, 72.5]
+    two = '"x" "y" "type"\n"1" 120 4 "van"\n"2" 180 NA "car"\n'
+    assert read(two.replace(" ", mark), "x") == [120, 180]
+
+
+@pytest.mark.parametrize("text", ["x\n1 120\n2 180\n5 720", "x\n1,2\n2,3\n3,12"])
+def test_row_names_without_quotes_get_a_warning(text, read, caplog):
+    read(text, "x")
+    assert "row names" in caplog.text
+
+
+def test_a_header_that_is_a_number(read):
+    assert read("Car,2023,2024\n1,2,3\n2,2024,5", "2024") == [3, 5]
+    assert read("Car,Wash\n1,7\n2,8\n3,2", "2") == [7, 8, 2]
+
+
 def test_notes_say_what_was_taken(read, caplog):
     assert read(FORMS["clean"], 3) == MINUTES and not caplog.text
     read(FORMS["clock"], 3)
     assert "mm:ss as minutes (4:30 is 4.5)" in caplog.text
     assert read(FORMS["clock"], 3, unit="seconds") == [60 * time for time in MINUTES]
     read(FORMS["totals"], 2)
-    assert "left out the totals or averages in row 8, 9" in caplog.text
-    assert read(sheet(below=",1297.75,"), 2) == [*PRICES, 1297.75] and "row 7 is the sum" in caplog.text
+    assert "left out rows 8 to 9: the sum of other rows" in caplog.text
+    assert read(sheet(below=",1297.75,"), 2) == PRICES and "left out row 7: the sum" in caplog.text
     assert read("Rating,Pay\nAverage,1\nGood,2\nAverage,4", "Pay") == [1, 2, 4]
 
 
@@ -157,6 +160,20 @@ def test_notes_say_what_was_taken(read, caplog):
         ("b\n4 min\n30 s", "b", "row 3: .* another unit"),
         ("b\n4:75", "b", "row 2"),
         ('a,b\n1,"x\n2,y\n', "a", "row 2: a quote"),
+        ("a,b\n1,1.250 €\n2,980 €", "b", "row 2: .* could be 1.25 or 1250"),
+        ("a,b\n1,1.250\n2,980", "b", "row 2: .* ambiguous"),
+        ("a,b\n1,1.255\n2,980", "b", "row 2: .* ambiguous"),
+        ('a,b\n"4,5",1.250\n"3,25",2.100', "b", "row 2: .* ambiguous"),
+        ("b\n0 days 00:02:00\n-1 days +23:58:00", 1, "row 3: .* negative"),
+        ("b\nPT4M\nP1M", "b", "row 3"),
+        ("b\nPT4M\n4:30", "b", "row 3: .* another unit"),
+        ("b\n2\n3\n\nTuesday\n4", "b", 'row 5: "Tuesday" is not a number'),
+        ("x\n1\t120\n2\t180", "x", "row 2"),
+        ('x\n"1",120\n"1",180\n3', "x", "more cells|row names"),
+        ('"x"\n"1" 120\n"2" 180', 1, "row names"),
+        ("Wash\nCar,Minutes\n1,2\n2,3", "Wash", "a title, or merged"),
+        ("Car,Wash,,Dry,\n,first,second,first,second\n1,2,3,4,5", "Wash", "merged"),
+        ("<html><table><tr><td>b</td></tr></table>", "b", "web page"),
         ("b,b\n1,2", "b", "columns 1 and 2"),
         ("No,Wash (min)\n1,2", "Wash", r"did you mean Wash \(min\)\?"),
         ("a,b\n1,2", 3, "has no numbers"),
@@ -180,6 +197,22 @@ def test_durations_come_in_one_unit_however_they_are_written(read, caplog):
 
 
 @pytest.mark.parametrize(
+    "cell",
+    [
+        "1 days 01:00:00.500000",
+        '"1 day, 1:00:00.5"',
+        "1.01:00:00.5",
+        "P1DT1H0.5S",
+        "P0DT25H0M0.5S",
+        "25h0m0.5s",
+        "25:00:00.5",
+    ],
+)
+def test_durations_of_more_than_a_day(cell, read):
+    assert read(f"a,b\n1,{cell}", "b", unit="seconds") == [90_000.5]
+
+
+@pytest.mark.parametrize(
     "labels", ["Average Min Max", "Mean Standard_deviation N", "Total_time Average_(min)", "Median SD"]
 )
 def test_a_block_of_statistics_is_left_out(labels, read):
@@ -200,7 +233,7 @@ def test_a_block_of_statistics_is_left_out(labels, read):
 )
 def test_a_doubtful_row_counts_with_a_warning(rows, kept, row, read, caplog):
     assert read("\n".join(["Who,Pay", *rows.split()]), "Pay") == kept
-    assert f"row {row} has the label" in caplog.text
+    assert f"counted row {row}: labelled as a total" in caplog.text
 
 
 def test_prices_and_durations_are_told_apart(read):
@@ -211,42 +244,6 @@ def test_prices_and_durations_are_told_apart(read):
     ]:
         with pytest.raises(tl.InputError, match=f"row 2: .*{words}"):
             read(f"b\n{cell}", "b", durations=durations)
-
-
-def test_workbooks(read):
-    times = [datetime.time(0, 4, 30), *(datetime.timedelta(minutes=time) for time in MINUTES[1:])]
-    rows = [["Survey"], [], HEADER, *zip(range(5), ["12,50 €", *PRICES[1:]], times, strict=True), [None, " "]]
-    data = workbook(Survey=rows)
-    assert read(data, "would pay") == read(data, 2) == PRICES
-    assert read(data, "Durée") == MINUTES
-    assert read(edited(data, b'ref="A1:C9"', b'ref="A1"'), 2) == PRICES
-    several = workbook(Notes=[["Durée"], [1]], Survey=rows)
-    assert read(several, "Would pay") == read(several, 2) == read(several, 2, sheet="survey") == PRICES
-    with pytest.raises(tl.InputError, match='"Notes", "Survey"; add sheet'):
-        read(several, "Durée")
-    for cell, words in [
-        (datetime.date(2024, 5, 4), "is a date"),
-        (True, "not a number"),
-        ("#DIV/0!", "not a"),
-    ]:
-        with pytest.raises(tl.InputError, match=f"row 3: .*{words}"):
-            read(workbook(Survey=[["b"], [1], [cell]]), "b")
-
-
-def test_formulas_need_their_stored_results(read):
-    data = workbook(Survey=[["b"], [2], ["=A2*3"]])
-    with pytest.raises(tl.InputError, match=r"row 3: .* formula"):
-        read(data, "b")
-    stored = edited(edited(data, b"<v />", b"<v></v>"), b"<v/>", b"<v></v>")
-    assert read(edited(stored, b"<v></v>", b"<v>6</v>"), "b") == [2, 6]
-
-
-@pytest.mark.parametrize("limit", ["MAX_SHEET_BYTES", "MAX_UNPACKED_BYTES", "MAX_SHEET_CELLS"])
-def test_limits(limit, read, monkeypatch):
-    monkeypatch.setattr(sheets, limit, 10)
-    for content in [workbook(Survey=[[1, 2]] * 9), sheet()][: 1 if "UNPACKED" in limit else 2]:
-        with pytest.raises(tl.InputError, match="limit"):
-            read(content, 1)
 
 
 def test_a_model_finds_its_sheet_and_keeps_the_numbers(tmp_path, monkeypatch):

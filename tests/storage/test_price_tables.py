@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 import pytest
+import xlsxwriter
 from cli.running import keys, refused, run
 from pricing.test_price_card import MODELS, enumerated_gain
 
@@ -65,6 +66,25 @@ def test_a_workbook(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("value", "code", "words"),
+    [
+        ("=10*2", "General", "formula without a stored result"),
+        (0.2, "0%", '"20%"'),
+        (20, '"$"0', "another currency"),
+    ],
+)
+def test_a_price_in_a_workbook_is_what_its_cell_shows(value, code, words, tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "card.xlsx", {"strings_to_numbers": True}) as book:
+        page = book.add_worksheet()
+        for index, row in enumerate(csv.reader(CARD.splitlines())):
+            page.write_row(index, 0, row)
+        page.write("F7", 12.5, book.add_format({"num_format": "0.00 [$€-407]"}))
+        page.write("F8", value, book.add_format({"num_format": code}))
+    with pytest.raises(tl.InputError, match=f"row 8: .*{words}"):
+        gain(tmp_path / "card.xlsx")
+
+
+@pytest.mark.parametrize(
     ("old", "new", "words"),
     [
         ("Tür,2,3", "Tür,2,2.5", 'row 3: "points" is "2.5"'),
@@ -80,6 +100,8 @@ def test_a_workbook(tmp_path):
         ("12.5", "12,5", "row 7: has more cells"),
         ("12.5", "-12.5", "at least 0"),
         ("12.5", '"1,250"', "ambiguous.*one more decimal"),
+        ("12.5", "1.250", "ambiguous"),
+        ("12.5", "1.255 €", "ambiguous"),
         ("closed", "", 'row 9: "price" is empty'),
         ("version,1", "version,2", "upgrade"),
         ("what", "which", "neither the header"),

@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from tandemlab.errors import InputError
 from tandemlab.inputs.limits import MAX_LIST_LENGTH
 from tandemlab.inputs.values import count, keyword, printable, refuse, show, suggestion, within
 from tandemlab.reading.spreadsheets.cells import SECONDS, is_number
-from tandemlab.reading.spreadsheets.files import read_tabs
+from tandemlab.reading.spreadsheets.counting import check_header, check_widths, counted_rows
+from tandemlab.reading.spreadsheets.files import chosen_sheets, read_tabs
 from tandemlab.reading.spreadsheets.findings import Findings
-from tandemlab.reading.spreadsheets.headers import Column, chosen_sheets, find_column
+from tandemlab.reading.spreadsheets.headers import find_column
 from tandemlab.reading.spreadsheets.intervals import durations_between, is_moment
 from tandemlab.reading.spreadsheets.numbers import column_numbers
 from tandemlab.reading.spreadsheets.selection import Filter, parse_rows, parse_where
-from tandemlab.reading.spreadsheets.table import check_header, check_widths, counted_rows
+from tandemlab.reading.spreadsheets.sheet import collector_paused, named_rows
+from tandemlab.reading.spreadsheets.table import Column
 
 log = logging.getLogger(__name__)
 
@@ -65,14 +67,14 @@ def read_column(
     ranges, conditions = parse_rows(rows), parse_where(where)
     path = os.path.expanduser(os.fsdecode(file))
     source = f"{printable(path, 300)}, column{'s' * (len(names) > 1)} {' and '.join(map(show, names))}"
-    with within(f"file {printable(path, 300)}: "):
+    with collector_paused(), within(f"file {printable(path, 300)}: "):
         tabs = read_tabs(path, next((name for name in names if isinstance(name, str)), None))
         found = find_column(
             chosen_sheets(tabs, sheet), names[0], is_moment if column is None else is_number, ranges
         )
         places = [found.place, *map(found.beside, names[1:])]
         wanted = Filter(found, conditions)
-    with within(f"file {source}: "):
+    with collector_paused(), within(f"file {source}: "):
         taken = _taken_rows(found, places, ranges, wanted, decimal, source)
         if column is None:
             values = durations_between(
@@ -127,13 +129,15 @@ def _taken_rows(
     column: Column, places: list[int], ranges: list[range], wanted: Filter, decimal: str | None, source: str
 ) -> list[int]:
     findings = Findings()
-    rows = counted_rows(column, ranges, decimal, findings)
+    rows = counted_rows(column, ranges, wanted.has_conditions, decimal, findings)
     check_widths(column, rows)
     check_header(column, rows, source)
-    if len(places) > 1:
-        rows = _with_both_stamps(column, places[1], rows, findings)
-    rows = wanted.picked(rows, findings)
+    rows = wanted.picked(rows, source)
     findings.report(source, wanted.picks)
+    if len(places) > 1:
+        rows = _with_both_stamps(column, places[1], rows, source)
+        if lone := list(filter(wanted.picks, _ends_alone(column, places[1], ranges))):
+            log.warning("%s: left out %s, with an end but no start", source, named_rows(lone))
     if not rows:
         raise InputError("has no numbers" + " in these rows" * bool(ranges))
     if len(rows) > MAX_LIST_LENGTH:
@@ -141,9 +145,17 @@ def _taken_rows(
     return rows
 
 
-def _with_both_stamps(starts: Column, end: int, rows: list[int], findings: Findings) -> list[int]:
+def _with_both_stamps(starts: Column, end: int, rows: list[int], source: str) -> list[int]:
     if end == starts.place:
         raise InputError("start and end are the same column")
-    unfinished = {row for row in rows if starts.sheet.at(row, end) == ""}
-    findings.note(unfinished, "there is a start but no end")
-    return [row for row in rows if row not in unfinished]
+    if unfinished := [row for row in rows if starts.sheet.at(row, end) == ""]:
+        log.warning("%s: left out %s, with a start but no end", source, named_rows(unfinished))
+    return [row for row in rows if starts.sheet.at(row, end) != ""]
+
+
+def _ends_alone(starts: Column, end: int, ranges: list[range]) -> Iterator[int]:
+    sheet = starts.sheet
+    for row in range(starts.header + 1, len(sheet.rows)):
+        is_alone = sheet.at(row, starts.place) == "" and is_moment(sheet.at(row, end))
+        if is_alone and (not ranges or any(row in span for span in ranges)):
+            yield row

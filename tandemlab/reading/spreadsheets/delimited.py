@@ -103,9 +103,8 @@ def _lacks_first_header(rows: list[Row]) -> bool:
     if not rows[0] or any(len(row) != len(rows[0]) + 1 for row in body) or not any(row[-1] for row in body):
         return False
     # A title of one cell may stand above a header of two.
-    return any(re.fullmatch(r"NA|[\d.,:eE+-]+", cell) for cell in body[0]) and len(
-        {r[0] for r in body}
-    ) == len(body)
+    has_value = any(re.fullmatch(r"NA|[\d.,:eE+-]+", cell) for cell in body[0])
+    return has_value and len({row[0] for row in body}) == len(body)
 
 
 def _delimiter(sample: str, header: str | None) -> str:
@@ -126,7 +125,7 @@ def _delimiter(sample: str, header: str | None) -> str:
         data = [row for row in rows if any(re.fullmatch(r"\W*+\d[\d\W]*", cell) for cell in row)]
         if 2 * sum(len(row) > 1 for row in data) > len(data):
             return mark
-    # Without rows of numbers, the first row decides.
+    # A very long header may fill the whole sample.
     return next((mark for mark, rows in starts.items() if rows and len(rows[0]) > HEADER_ROWS), ";")
 
 

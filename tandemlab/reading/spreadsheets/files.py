@@ -6,9 +6,10 @@ import os
 
 from tandemlab.errors import InputError
 from tandemlab.inputs.limits import MAX_SHEET_BYTES
+from tandemlab.inputs.values import refuse, show, suggestion
 from tandemlab.reading.decoding import similar_file
 from tandemlab.reading.spreadsheets.delimited import read_delimited
-from tandemlab.reading.spreadsheets.sheet import SAVE_AS, Tab
+from tandemlab.reading.spreadsheets.sheet import SAVE_AS, Sheet, Tab, filled, folded
 from tandemlab.reading.spreadsheets.workbook import Workbook
 
 
@@ -35,3 +36,24 @@ def _content(path: str) -> bytes:
     if len(data) > MAX_SHEET_BYTES:
         raise InputError(f"is past the size limit of {MAX_SHEET_BYTES // 2**20} MiB for a spreadsheet")
     return data
+
+
+def chosen_sheets(tabs: list[Tab], sheet: object) -> list[Sheet]:
+    """The sheet that was asked for, or else all that show something. Numbers count the visible tabs."""
+    visible = [tab for tab in tabs if not tab.hidden]
+    if sheet is None:
+        sheets = [page for page in (tab.read() for tab in visible) if any(map(filled, page.rows))]
+        if not sheets:
+            raise InputError("is empty")
+        return sheets
+    if len(tabs) == 1 and not tabs[0].name:
+        refuse("sheet", sheet, "a CSV file has no sheets; remove it")
+    named = [tab for tab in tabs if tab.name == sheet] or [t for t in tabs if folded(t.name) == folded(sheet)]
+    numbered = [tab for place, tab in enumerate(visible, 1) if str(place) == str(sheet)]
+    found = (named or numbered) if isinstance(sheet, str) else (numbered or named)
+    if not found:
+        refuse("sheet", sheet, f"no such sheet; {suggestion(str(sheet), [tab.name for tab in tabs])}")
+    page = found[0].read()
+    if not page.rows:
+        refuse("sheet", sheet, f"{show(page.name)} is empty, or a chart")
+    return [page]

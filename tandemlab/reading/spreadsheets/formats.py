@@ -31,7 +31,7 @@ _CODE_LENGTH = 255
 def meaning(code: str) -> str:
     """One of "percent", "date", "clock", "elapsed" and "whole", or a currency or unit, or "" for a number.
 
-    >>> [meaning(code) for code in ("0.0%", "mm:ss.0", "[h]:mm", "d/m/yy", '#,##0.00\\\\ [$€-407]', '0 "min"', "0.0")]
+    >>> [meaning(code) for code in ("0.0%", "mm:ss.0", "[h]:mm", "d/m/yy", "0.00 [$€-407]", '0 "min"', "0.0")]
     ['percent', 'clock', 'elapsed', 'date', '€', 'minutes', '']
     """
     if code == "0":

@@ -6,7 +6,6 @@ import logging
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from tandemlab.errors import InputError
 from tandemlab.inputs.values import show
 from tandemlab.reading.spreadsheets.cells import SECONDS, is_number, why_not
 from tandemlab.reading.spreadsheets.numbers import UNIT_ADVICE, column_numbers
@@ -18,6 +17,8 @@ log = logging.getLogger(__name__)
 
 class _Interval(NamedTuple):
     row: int
+    # The cell of the start.
+    cell: Any
     start: Stamp
     end: Stamp
 
@@ -48,13 +49,9 @@ def durations_between(
         if not unit:
             log.warning("%s: took the differences of plain numbers (%s is %g)", source, example, values[0])
     else:
-        intervals = [
-            _Interval(row, *(_stamp(row, sheet.at(row, place)) for place in columns)) for row in rows
-        ]
-        values = [
-            seconds / SECONDS[unit or "minutes"]
-            for seconds in _seconds(sheet, columns, intervals, day_first, source)
-        ]
+        intervals = _intervals(sheet, columns, rows)
+        lengths = _past_midnight(intervals, _seconds(intervals, day_first), source)
+        values = [seconds / SECONDS[unit or "minutes"] for seconds in lengths]
         message = "%s: read the time between them as %s (%s is %g)%s"
         log.warning(message, source, unit or "minutes", example, values[0], "" if unit else UNIT_ADVICE)
     for row, value in zip(rows, values, strict=True):
@@ -66,51 +63,58 @@ def durations_between(
 
 
 def _stamp(row: int, cell: Any) -> Stamp:
-    return read_stamp(cell) or refuse_cell(
-        row, cell, why_not(cell, "a time stamp such as 14:05 or 2024-05-31 14:05")
-    )
+    wanted = "a time stamp such as 14:05 or 2024-05-31 14:05"
+    return read_stamp(cell) or refuse_cell(row, cell, why_not(cell, wanted))
 
 
-def _seconds(
-    sheet: Sheet, columns: tuple[int, int], intervals: list[_Interval], day_first: bool | None, source: str
-) -> list[float]:
-    for row, start, end in intervals:
+def _intervals(sheet: Sheet, columns: tuple[int, int], rows: Sequence[int]) -> list[_Interval]:
+    intervals = []
+    for row in rows:
+        first, last = sheet.at(row, columns[0]), sheet.at(row, columns[1])
+        start, end = _stamp(row, first), _stamp(row, last)
         if bool(start.days) != bool(end.days) or (start.offset is None) != (end.offset is None):
-            problem = f"and {show(sheet.at(row, columns[1]))} must both have a date or UTC offset, or neither"
-            refuse_cell(row, sheet.at(row, columns[0]), problem)
+            refuse_cell(row, first, f"and {show(last)} must both have a date or UTC offset, or neither")
+        intervals.append(_Interval(row, first, start, end))
+    return intervals
+
+
+def _seconds(intervals: list[_Interval], day_first: bool | None) -> list[float]:
+    """Day and month are taken in the order under which all dates exist and no end is before its start."""
     orders = (0, 1) if day_first is None else (0 if day_first else 1,)
-    # The first row whose dates do not exist in each order.
-    faults = {
-        k: next((i for i in intervals if i.start.days and None in (i.start.days[k], i.end.days[k])), None)
-        for k in orders
-    }
-    readings = [[_length(interval, k) for interval in intervals] for k in orders if faults[k] is None]
-    if not readings:
-        row = max(fault.row for fault in faults.values() if fault)
-        cells = " or ".join(show(sheet.at(row, place)) for place in columns)
-        raise InputError(
-            f"row {row + 1}: {cells} has day and month in another order than {'the rows above' if day_first is None else 'day_first says'}"
-        )
+    misfits = [next((interval for interval in intervals if not _fits(interval, k)), None) for k in orders]
+    if all(misfits):
+        row, cell, _, _ = max(filter(None, misfits), key=lambda interval: interval.row)
+        other = "the other stamps" if day_first is None else "day_first says"
+        refuse_cell(row, cell, f"or its end has day and month in another order than {other}")
+    fitting = [k for k, misfit in zip(orders, misfits, strict=True) if not misfit]
+    readings = [[_length(interval, k) for interval in intervals] for k in fitting]
     readings = [lengths for lengths in readings if min(lengths) >= 0] or readings[:1]
-    for interval, one, other in zip(intervals, readings[0], readings[-1], strict=True):
-        if one != other:
-            problem = "could have the day or the month first; add day_first = true or false beside file"
-            refuse_cell(interval.row, sheet.at(interval.row, columns[0]), problem)
-    # Without dates, an end shortly after midnight belongs to the next day.
-    overnight = {
-        k for k, length in enumerate(readings[0]) if -DAY < length < -DAY / 2 and not intervals[k].start.days
+    for (row, cell, _, _), one, another in zip(intervals, readings[0], readings[-1], strict=True):
+        if one != another:
+            refuse_cell(row, cell, "could have the day or the month first; add day_first = true or false")
+    return readings[0]
+
+
+def _past_midnight(intervals: list[_Interval], lengths: list[float], source: str) -> list[float]:
+    """Without dates, an end more than twelve hours before its start is on the next day."""
+    late = {
+        i.row
+        for i, length in zip(intervals, lengths, strict=True)
+        if not i.start.days and -DAY < length < -DAY / 2
     }
-    if overnight:
-        log.warning(
-            "%s: took the end in %s to be on the next day",
-            source,
-            named_rows(intervals[k].row for k in sorted(overnight)),
-        )
-    return [length + DAY * (k in overnight) for k, length in enumerate(readings[0])]
+    if late:
+        log.warning("%s: took the end in %s to be on the next day", source, named_rows(sorted(late)))
+    return [
+        length + DAY * (interval.row in late) for interval, length in zip(intervals, lengths, strict=True)
+    ]
+
+
+def _fits(interval: _Interval, order: int) -> bool:
+    return not interval.start.days or None not in (interval.start.days[order], interval.end.days[order])
 
 
 def _length(interval: _Interval, order: int) -> float:
-    _, start, end = interval
+    _, _, start, end = interval
     first, last = (start.days[order], end.days[order]) if start.days else (None, None)
     days = (last - first).days if first and last else 0
     seconds = (end.seconds or 0) - (start.seconds or 0) - (end.offset or 0) + (start.offset or 0)

@@ -1,4 +1,4 @@
-"""What the words beside a value say. No list of labels is complete, so these are only one sign among several."""
+"""What the words beside a value say. No list of labels is complete, so these are one sign of several."""
 
 from __future__ import annotations
 

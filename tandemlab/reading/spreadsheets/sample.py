@@ -9,8 +9,8 @@ import numpy as np
 
 # A sum or mean of fewer values too often equals an observation.
 _LEAST_VALUES = 3
-# About one observation in fifty rounds to the mean if the last digit is this share of their spread.
-_FINE_DIGIT = 0.05
+# About one observation in a hundred rounds to the mean if the last digit is this share of their spread.
+_FINE_DIGIT = 0.03
 _ROUND_OFF = 1e-9
 
 

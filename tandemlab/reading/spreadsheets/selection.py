@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import datetime
+import logging
 import re
-from collections.abc import Callable, Mapping
-from functools import cache
+from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 from tandemlab.errors import InputError
-from tandemlab.inputs.limits import MAX_SHEET_CELLS
 from tandemlab.inputs.values import is_list, refuse, show, suggestion
 from tandemlab.reading.spreadsheets.cells import read, why_not
-from tandemlab.reading.spreadsheets.findings import Findings
-from tandemlab.reading.spreadsheets.headers import Column
-from tandemlab.reading.spreadsheets.sheet import Uncalculated, folded, refuse_cell
+from tandemlab.reading.spreadsheets.sheet import Uncalculated, folded, named_rows, refuse_cell
 from tandemlab.reading.spreadsheets.stamps import days_of
+from tandemlab.reading.spreadsheets.table import Column
 
-_RANGE = re.compile(r"(\d{0,9})(:|-|–|\.\.|to)?(\d{0,9})", re.ASCII)
+log = logging.getLogger(__name__)
+
+_RANGE = re.compile(
+    r"(?P<only>\d{1,9})|(?P<first>\d{0,9})(?::|(?<=\d)(?:-|–|\.\.|to))(?P<last>\d{0,9})", re.ASCII
+)
 _LISTED_VALUES = 1000
 
 
@@ -30,22 +33,12 @@ def parse_rows(rows: object) -> list[range]:
     if rows is None:
         return []
     wanted = 'must be FIRST:LAST in quotes, as in "5:65", or several of those with commas between them'
-    if not isinstance(rows, str | int) or isinstance(rows, bool):
-        refuse("rows", rows, wanted)
+    text = "".join((rows if isinstance(rows, str) else show(rows)).split())
     ranges = []
-    for part in re.split(
-        "[,;]", "".join(show(rows).split()) if isinstance(rows, int) else "".join(rows.split())
-    ):
-        found = _RANGE.fullmatch(part)
-        if (
-            not found
-            or not (found[1] or found[3])
-            or (found[3] and not found[2])
-            or (found[2] != ":" and not found[1])
-        ):
+    for part in re.split("[,;]", text):
+        if not (found := _RANGE.fullmatch(part)):
             refuse("rows", rows, wanted)
-        first = int(found[1] or 1)
-        last = int(found[3] or MAX_SHEET_CELLS + 1) if found[2] else first
+        first, last = int(found["first"] or found["only"] or 1), int(found["last"] or found["only"] or 10**9)
         if not 1 <= first <= last:
             refuse("rows", rows, "rows count from 1, and the first of a range cannot come after its last")
         ranges.append(range(first - 1, last))
@@ -79,68 +72,66 @@ class Filter:
     """Picks the rows of a column's table that meet all conditions."""
 
     def __init__(self, column: Column, conditions: dict[str | int, list[Any]]) -> None:
-        self._sheet = column.sheet
-        self._conditions = [(name, column.beside(name), values) for name, values in conditions.items()]
-        self._tests = [_matcher(values) for _, _, values in self._conditions]
-        # A cell that is merged over several rows belongs to each of them.
-        self._merged = {
-            (row, place): column.sheet.at(area.rows.start, area.columns.start)
-            for _, place, _ in self._conditions
-            for area in column.sheet.merged
-            if place in area.columns
-            for row in range(area.rows.start, min(area.rows.stop, len(column.sheet.rows)))
-        }
-
-    def _cell(self, row: int, place: int) -> Any:
-        return self._merged.get((row, place)) or self._sheet.at(row, place)
+        self._conditions = [_Condition(column, name, values) for name, values in conditions.items()]
+        self.has_conditions = bool(conditions)
 
     def picks(self, row: int) -> bool:
-        return all(
-            test(self._cell(row, place))
-            for (_, place, _), test in zip(self._conditions, self._tests, strict=True)
-        )
+        return all(condition.matches(condition.cell(row)) for condition in self._conditions)
 
-    def picked(self, rows: list[int], findings: Findings) -> list[int]:
-        for (name, place, values), test in zip(self._conditions, self._tests, strict=True):
-            cells = [self._cell(row, place) for row in rows]
-            for row, cell in zip(rows, cells, strict=True):
-                if isinstance(cell, Uncalculated):
-                    refuse_cell(row, cell, why_not(cell))
-            if rows and not any(map(test, cells)):
-                seen = list(dict.fromkeys(str(cell) for cell in cells if cell != ""))[:_LISTED_VALUES]
-                hint = suggestion(str(values[0]), seen) if seen else "that column is empty"
-                raise InputError(
-                    f"where: no row has {show(name)} = {show(values[0] if len(values) == 1 else values)}; {hint}"
-                )
-            if not test(""):
-                findings.note(
-                    [row for row, cell in zip(rows, cells, strict=True) if cell == ""],
-                    f"{show(name)} is empty",
-                )
-            rows = [row for row, cell in zip(rows, cells, strict=True) if test(cell)]
+    def picked(self, rows: list[int], source: str) -> list[int]:
+        for condition in self._conditions:
+            rows = condition.picked(rows, source)
         return rows
 
 
-def _matcher(values: list[Any]) -> Callable[[Any], bool]:
+class _Condition:
     """Text counts in any letter case, a number in any spelling, and a date at any time of that day."""
-    words = {folded(value) for value in values}
-    numbers = {
-        reading.values.get(".", reading.values.get(",")) for value in values if (reading := read(value))
-    }
-    days = {day for value in values for day in _only_day(value)}
 
-    @cache
-    def matches(cell: Any, _: type) -> bool:
-        if folded(cell) in words or (days and not days.isdisjoint(_same_day(cell))):
+    def __init__(self, column: Column, name: str | int, values: list[Any]) -> None:
+        self._sheet, self._place, self._name, self._values = column.sheet, column.beside(name), name, values
+        self._words = {folded(value) for value in values}
+        self._numbers = set(map(_only_number, values)) - {None}
+        self._days = {day for value in values for day in _only_day(value)}
+        self.matches = lru_cache(2**15, typed=True)(self._matches)
+        # A cell that is merged over several rows belongs to each of them.
+        self._merged = {
+            row: self._sheet.at(rows.start, columns.start)
+            for rows, columns in self._sheet.merged
+            if self._place in columns
+            for row in range(rows.start, min(rows.stop, len(self._sheet.rows)))
+        }
+
+    def cell(self, row: int) -> Any:
+        return self._merged[row] if row in self._merged else self._sheet.at(row, self._place)
+
+    def picked(self, rows: list[int], source: str) -> list[int]:
+        cells = {row: self.cell(row) for row in rows}
+        for row, cell in cells.items():
+            if isinstance(cell, Uncalculated):
+                refuse_cell(row, cell, why_not(cell))
+        picked = [row for row, cell in cells.items() if self.matches(cell)]
+        if rows and not picked:
+            seen = list(dict.fromkeys(str(cell) for cell in cells.values() if cell != ""))[:_LISTED_VALUES]
+            hint = suggestion(str(self._values[0]), seen) if seen else "that column is empty"
+            wanted = " or ".join(map(show, self._values[:3]))
+            raise InputError(f"where: no row has {show(self._name)} = {wanted}; {hint}")
+        if not self.matches("") and (empty := [row for row, cell in cells.items() if cell == ""]):
+            log.warning("%s: left out %s, where %s is empty", source, named_rows(empty), show(self._name))
+        return picked
+
+    def _matches(self, cell: Any) -> bool:
+        if folded(cell) in self._words or (self._numbers and _only_number(cell) in self._numbers):
             return True
-        reading = read(cell) if numbers else None
-        return (
-            reading is not None
-            and len(set(reading.values.values())) == 1
-            and not numbers.isdisjoint(reading.values.values())
-        )
+        days = days_of(cell) if self._days else []
+        if len(days) > 1 and not self._days.isdisjoint(days):
+            raise InputError(f"where: {show(cell)} could have the day or the month first; give it as written")
+        return not self._days.isdisjoint(days)
 
-    return lambda cell: matches(cell, type(cell))
+
+def _only_number(cell: object) -> float | None:
+    reading = read(cell)
+    values = set(reading.values.values()) if reading else set()
+    return values.pop() if len(values) == 1 else None
 
 
 def _only_day(value: object) -> list[datetime.date]:
@@ -148,12 +139,3 @@ def _only_day(value: object) -> list[datetime.date]:
     if isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", value.strip()):
         return days_of(value)
     return [value] if type(value) is datetime.date else []
-
-
-def _same_day(cell: object) -> list[datetime.date]:
-    days = days_of(cell)
-    if len(days) > 1:
-        raise InputError(
-            f"where: day and month cannot be told apart in {show(cell)}; give the date as it is written"
-        )
-    return days

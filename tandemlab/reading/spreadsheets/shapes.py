@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import TypeAlias
 
 from tandemlab.reading.spreadsheets.cells import PLACEHOLDER
-from tandemlab.reading.spreadsheets.sheet import Row
+from tandemlab.reading.spreadsheets.sheet import Row, filled
 
 # The kinds of cell, in the order of their wordiness: 12.5 or a date; A17 or CHF 12; Total.
 EMPTY, FIGURE, CODE, WORDS = range(4)
@@ -56,17 +56,24 @@ class Pattern:
         # One more column on each side has room for labels. What lies beyond belongs to another table.
         self.span = range(max(left - 1, 0), min(right + 1, width)) if header else range(width)
         self._column = column
-        self.columns = [place for place in self.span if place != column]
-        self._headed = [not header or left <= place < right for place in self.columns]
-        self._wordiest = [EMPTY] * len(self.columns)
-        self._recent: deque[Shape] = deque(maxlen=_RECENT_ROWS)
+        self._columns = [place for place in self.span if place != column]
+        self._header: Row | None = None
+        self.follow(header)
+
+    def follow(self, header: Row) -> None:
+        """Start afresh under a header that has other columns."""
+        if header != self._header:
+            self._header = header
+            self._headed = [not header or filled(header[place : place + 1]) for place in self._columns]
+            self._wordiest = [EMPTY] * len(self._columns)
+            self._recent: deque[Shape] = deque(maxlen=_RECENT_ROWS)
 
     def shape(self, row: Row) -> Shape:
         kinds = [
             *map(kind, row[self.span.start : self._column]),
             *map(kind, row[self._column + 1 : self.span.stop]),
         ]
-        return tuple(kinds)[: len(self.columns)] + (EMPTY,) * (len(self.columns) - len(kinds))
+        return tuple(kinds)[: len(self._columns)] + (EMPTY,) * (len(self._columns) - len(kinds))
 
     def add(self, shape: Shape) -> None:
         if shape not in self._recent:
@@ -81,7 +88,7 @@ class Pattern:
             return Difference.NONE
         found, is_first, lacks_first, remarked = Difference.NONE, True, False, False
         for here, above, wordiest, headed, place in zip(
-            shape, zip(*self._recent, strict=True), self._wordiest, self._headed, self.columns, strict=True
+            shape, zip(*self._recent, strict=True), self._wordiest, self._headed, self._columns, strict=True
         ):
             if all(above):
                 first = is_first and place < self._column

@@ -1,19 +1,22 @@
-"""A sheet as rows of cells, whatever file it came from. Rows and columns count from 0, and in messages from 1."""
+"""A sheet as rows of cells, from any file. Rows and columns count from 0, and in messages from 1."""
 
 from __future__ import annotations
 
+import gc
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, NoReturn, TypeAlias
 
+from tandemlab.cached import cached_property
 from tandemlab.errors import InputError
 from tandemlab.inputs.values import show
 
 # A cell is text without stray spaces, or "" when empty.
 # A workbook also has numbers, booleans, dates, durations, and `Formatted` and `Uncalculated` cells.
-Row: TypeAlias = Sequence[Any]
+Row: TypeAlias = tuple[Any, ...]
 
 # The first header is among this many rows.
 HEADER_ROWS = 200
@@ -70,6 +73,10 @@ class Sheet:
     formulas: Mapping[tuple[int, int], Formula] = field(default_factory=dict)
     merged: Sequence[Area] = ()
 
+    @cached_property
+    def width(self) -> int:
+        return max(map(len, self.rows), default=0)
+
     def at(self, row: int, column: int) -> Any:
         cells = self.rows[row] if 0 <= row < len(self.rows) else ()
         return cells[column] if column < len(cells) else ""
@@ -121,3 +128,15 @@ def named_rows(rows: Iterable[int]) -> str:
 
 def refuse_cell(row: int, cell: object, problem: str) -> NoReturn:
     raise InputError(f"row {row + 1}: {show(cell)} {problem}")
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """A sheet is millions of objects without cycles, and searching them for some takes 40% of its reading."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from tandemlab.reading.spreadsheets.findings import Findings
 from tandemlab.reading.spreadsheets.formulas import names_whole_column, references
-from tandemlab.reading.spreadsheets.headers import Column
 from tandemlab.reading.spreadsheets.sheet import Area
+from tandemlab.reading.spreadsheets.table import Column
 
 
 def summing_rows(column: Column, rows: list[int], findings: Findings) -> set[int]:
@@ -30,7 +30,5 @@ def summing_rows(column: Column, rows: list[int], findings: Findings) -> set[int
 
 def _may_sum_up(text: str, areas: list[Area], row: int) -> bool:
     if areas:
-        return any(len(area.rows) > 1 for area in areas) and all(
-            area.rows != range(row, row + 1) for area in areas
-        )
+        return any(len(area.rows) > 1 for area in areas) and all(row not in area.rows for area in areas)
     return "(" in text and "[" not in text and any(map(str.isalpha, text.partition("(")[2]))

@@ -1,97 +1,86 @@
-"""The rows of a column that count, and the faults of its table that would make another column of it."""
+"""A column of one table on a sheet, with the header that tells the table's other columns."""
 
 from __future__ import annotations
 
-import logging
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
+from tandemlab.cached import cached_property
 from tandemlab.errors import InputError
-from tandemlab.reading.spreadsheets.blocks import split_into_blocks
-from tandemlab.reading.spreadsheets.findings import Findings
-from tandemlab.reading.spreadsheets.headers import Column
-from tandemlab.reading.spreadsheets.shapes import FIGURE, kind
-from tandemlab.reading.spreadsheets.sheet import HEADER_ROWS
-from tandemlab.reading.spreadsheets.summaries import BY_FORMULA, observations
-from tandemlab.reading.spreadsheets.summing_formulas import summing_rows
+from tandemlab.inputs.values import show, suggestion
+from tandemlab.reading.spreadsheets.shapes import FIGURE, Pattern, kind
+from tandemlab.reading.spreadsheets.sheet import Row, Sheet, folded
 
-log = logging.getLogger(__name__)
+# A message chooses among this many headers.
+MOST_HEADERS = 1000
 
 
-def counted_rows(
-    column: Column, ranges: Sequence[range], decimal: str | None, findings: Findings
-) -> list[int]:
-    """Those with a filled cell: all of them within `ranges`, or without any, those that are observations."""
-    if ranges:
-        rows = _rows_within(column, ranges)
-        findings.doubt(summing_rows(column, rows, Findings()), BY_FORMULA)
-        return rows
-    blocks = split_into_blocks(column, findings)
-    by_formula = summing_rows(column, [row for block in blocks for row in block.rows], findings)
-    return observations(column, blocks, by_formula, decimal, findings)
+@dataclass(frozen=True)
+class Column:
+    """`header` is the row that heads it, or -1. `place` counts from 0."""
+
+    sheet: Sheet
+    header: int
+    place: int
+    # Whether a cell holds what the column is read for.
+    is_value: Callable[[Any], bool]
+    by_name: bool = False
+    # The rows in which the same header stands above values of another table, with its place there.
+    other_headers: Mapping[int, int] = field(default_factory=dict)
+
+    @cached_property
+    def titles(self) -> Row:
+        return self.sheet.rows[self.header] if self.header >= 0 else ()
+
+    @cached_property
+    def title(self) -> str:
+        return folded(self.sheet.at(self.header, self.place))
+
+    def pattern(self) -> Pattern:
+        """One that has seen no row yet."""
+        return Pattern(self.titles, self.place, max(self.place + 1, self.sheet.width))
+
+    def is_header(self, row: Row) -> bool:
+        """Whether a row repeats this table's header, perhaps with more or fewer columns."""
+        if row == self.titles:
+            return bool(self.title)
+        if self.place >= len(row) or not self.title or folded(row[self.place]) != self.title:
+            return False
+        words = [(a, b) for a, b in zip(row, self.titles, strict=False) if min(kind(a), kind(b)) > FIGURE]
+        return all(folded(a) == folded(b) for a, b in words) and not self.is_value(row[self.place])
+
+    def beside(self, name: str | int) -> int:
+        """The place of another column of this table, by its header or its number."""
+        if isinstance(name, str):
+            for spelt in (folded, _as_key):
+                if places := [k for k, cell in enumerate(self.titles) if spelt(cell) == spelt(name) != ""]:
+                    return only_place(self.titles, self.header, places, name)
+            if not is_column_number(name):
+                raise no_column(name, [str(cell) for cell in self.titles[:MOST_HEADERS] if cell != ""])
+        return int(name) - 1
 
 
-def _rows_within(column: Column, ranges: Sequence[range]) -> list[int]:
-    sheet = column.sheet
-    rows = (
-        row
-        for span in ranges
-        for row in range(max(span.start, column.header + 1), min(span.stop, len(sheet.rows)))
-    )
-    rows = (row for row in rows if sheet.at(row, column.place) != "")
-    return [
-        row
-        for row in rows
-        if column.is_value(sheet.at(row, column.place)) or not column.is_header(sheet.rows[row])
-    ]
+def is_column_number(name: str) -> bool:
+    return bool(re.fullmatch(r"[1-9]\d{0,5}", name.strip(), re.ASCII))
 
 
-def check_widths(column: Column, rows: Sequence[int]) -> None:
-    """In a text file, a row with more cells than its header has had one of them split."""
-    sheet = column.sheet
-    if not sheet.delimiter or column.header < 0:
-        return
-    header, searched = column.header, column.header
-    for row in rows:
-        if any(sheet.rows[row][len(column.titles) :]):
-            # The header may have been repeated with more columns.
-            header = next(
-                (k for k in range(row - 1, searched, -1) if column.is_header(sheet.rows[k])), header
-            )
-            searched = row
-            if any(sheet.rows[row][len(sheet.rows[header]) :]):
-                hint = "; a number with a comma in it needs quotes" * (sheet.delimiter == ",")
-                hint += ", and row names need a header" if row == rows[0] and hint else ""
-                raise InputError(f"row {row + 1} has more cells than the header in row {header + 1}{hint}")
+def only_place(row: Row, index: int, places: list[int], name: str) -> int:
+    """Of the places in a header that have this name, the only one, or the only one that is spelt so."""
+    exact = [place for place in places if row[place] == name]
+    if len(exact or places) > 1:
+        listed = " and ".join(str(place + 1) for place in places[:5])
+        raise InputError(f"row {index + 1}: columns {listed} are all {show(name)}; pick one by its number")
+    return (exact or places)[0]
 
 
-def check_header(column: Column, rows: Sequence[int], source: str) -> None:
-    """Refuse a header over several columns of figures, and name any other table with the same header."""
-    sheet, place = column.sheet, column.place
-    if not column.by_name:
-        return
+def no_column(name: str, headers: list[str]) -> InputError:
+    near = [header for header in headers if folded(name) in folded(header)]
+    hint = suggestion(name, near or headers) if headers else "it has no header, so give the column's number"
+    return InputError(f"has no column {show(name)}; {hint}")
 
-    def has_figures(other: int, sampled: Sequence[int]) -> bool:
-        return 2 * sum(kind(sheet.at(row, other)) == FIGURE for row in sampled) > len(sampled)
 
-    below = range(column.header + 1, min(column.header + HEADER_ROWS, len(sheet.rows)))
-    sampled = rows[:HEADER_ROWS] or [row for row in below if sheet.rows[row]]
-    for area in sheet.merged:
-        if (
-            column.header in area.rows
-            and place == area.columns.start
-            and any(has_figures(k, sampled) for k in area.columns[1:HEADER_ROWS])
-        ):
-            raise InputError(
-                f"row {column.header + 1}: the header is merged over columns {place + 1} to {area.columns.stop}; "
-                "pick one by its number, or put all the values in one column"
-            )
-    if rows and sheet.at(column.header, place + 1) == "" and has_figures(place + 1, sampled):
-        message = (
-            "%s: column %d has figures but no header; if this header was merged over it, they are missing"
-        )
-        log.warning(message, source, place + 2)
-    for row, other in column.others[:3]:
-        message = (
-            '%s: left out another table with this header, in row %d, column %d; rows = "FIRST:LAST" picks one'
-        )
-        log.warning(message, source, row + 1, other + 1)
+def _as_key(cell: object) -> str:
+    """A key in a model file has lost its hyphens."""
+    return folded(str(cell).replace("-", " "))

@@ -1,8 +1,8 @@
 """From an .xlsx workbook, transitional or strict, to rows of cells.
 
-It reads what tells whether a stored number is the one that its author sees: the cell's format, its formula,
-and whether that was ever calculated. python-calamine gives none of these, and reads an error as an empty cell.
-openpyxl refuses a whole workbook for a style or a formula that it does not know.
+What a stored number means depends on its cell's format, its formula, and whether that was ever calculated.
+python-calamine gives neither formats nor formulas, and reads an error as an empty cell.
+openpyxl reads no strict workbook, and refuses others for a style or a formula that it does not know.
 """
 
 from __future__ import annotations
@@ -34,11 +34,8 @@ class Workbook:
         with naming_damage():
             self._package = package = Package(data)
             main = dict(package.relations("").values()).get("officeDocument", "xl/workbook.xml")
-            if not (
-                main.endswith(".xml")
-                and package.has(main)
-                and (book := package.tree(main)).tag.endswith("workbook")
-            ):
+            book = package.tree(main) if main.endswith(".xml") and package.has(main) else None
+            if book is None or not book.tag.endswith("workbook"):
                 raise InputError(f"is not an .xlsx workbook; {SAVE_AS}")
             links = package.relations(main)
             self._parts = dict(links.values())
@@ -114,13 +111,13 @@ class _Grid:
         merged: list[Area] = []
         index = -1
         for _, element in iterparse(io.BytesIO(part)):
-            if element.tag.endswith(("}row", "}mergeCell")) or element.tag in ("row", "mergeCell"):
-                if element.tag.endswith("mergeCell"):
-                    merged.append(area(element.get("ref", "")))
-                else:
-                    index = int(float(element.get("r") or index + 2)) - 1
-                    self._add_row(index, element)
+            tag = element.tag.rpartition("}")[2]
+            if tag == "row":
+                index = int(float(element.get("r") or index + 2)) - 1
+                self._add_row(index, element)
                 element.clear()
+            elif tag == "mergeCell":
+                merged.append(area(element.get("ref", "")))
         return Sheet(self._rows, name, formulas=self._formulas, merged=merged)
 
     def _add_row(self, index: int, row: Element) -> None:

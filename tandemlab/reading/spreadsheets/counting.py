@@ -1,0 +1,84 @@
+"""The rows of a column that count, and the faults of its table that would make another column of it."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Sequence
+from itertools import islice
+
+from tandemlab.errors import InputError
+from tandemlab.reading.spreadsheets.blocks import split_into_blocks
+from tandemlab.reading.spreadsheets.findings import ROWS_ADVICE, Findings
+from tandemlab.reading.spreadsheets.shapes import FIGURE, kind
+from tandemlab.reading.spreadsheets.sheet import HEADER_ROWS
+from tandemlab.reading.spreadsheets.summaries import BY_FORMULA, observations
+from tandemlab.reading.spreadsheets.summing_formulas import summing_rows
+from tandemlab.reading.spreadsheets.table import Column
+
+log = logging.getLogger(__name__)
+
+
+def counted_rows(
+    column: Column, ranges: Sequence[range], filtered: bool, decimal: str | None, findings: Findings
+) -> list[int]:
+    """Those with a filled cell: all of them within `ranges`, or without any, those that are observations."""
+    if ranges:
+        rows = _rows_within(column, ranges)
+        findings.doubt(summing_rows(column, rows, Findings()), BY_FORMULA)
+        return rows
+    blocks = split_into_blocks(column, filtered, findings)
+    by_formula = summing_rows(column, [row for block in blocks for row in block.rows], findings)
+    return observations(column, blocks, by_formula, decimal, findings)
+
+
+def _rows_within(column: Column, ranges: Sequence[range]) -> list[int]:
+    rows = []
+    for span in ranges:
+        for row in range(max(span.start, column.header + 1), min(span.stop, len(column.sheet.rows))):
+            if column.sheet.at(row, column.place) != "" and not column.is_header(column.sheet.rows[row]):
+                rows.append(row)
+    return rows
+
+
+def check_widths(column: Column, rows: Sequence[int]) -> None:
+    """In a text file, a row with more cells than its header has had one of them split."""
+    sheet = column.sheet
+    if not sheet.delimiter or column.header < 0:
+        return
+    header, searched = column.header, column.header
+    for row in rows:
+        if any(sheet.rows[row][len(column.titles) :]):
+            # The header may have been repeated with more columns.
+            repeats = (k for k in range(row - 1, searched, -1) if column.is_header(sheet.rows[k]))
+            header = next(repeats, header)
+            searched = row
+            if any(sheet.rows[row][len(sheet.rows[header]) :]):
+                hint = "; a number with a comma in it needs quotes" * (sheet.delimiter == ",")
+                hint += "; row names need a header too" * (row == rows[0])
+                raise InputError(f"row {row + 1} has more cells than the header in row {header + 1}{hint}")
+
+
+def check_header(column: Column, rows: Sequence[int], source: str) -> None:
+    """Refuse a header over several columns of figures, and name any other table with the same header."""
+    sheet, place = column.sheet, column.place
+    if not column.by_name:
+        return
+
+    def has_figures(other: int, sampled: Sequence[int]) -> bool:
+        return 2 * sum(kind(sheet.at(row, other)) == FIGURE for row in sampled) > len(sampled)
+
+    below = range(column.header + 1, min(column.header + HEADER_ROWS, len(sheet.rows)))
+    sampled = rows[:HEADER_ROWS] or [row for row in below if sheet.rows[row]]
+    for merged_rows, merged in sheet.merged:
+        is_header = column.header in merged_rows and place == merged.start
+        if is_header and any(has_figures(other, sampled) for other in merged[1:HEADER_ROWS]):
+            raise InputError(
+                f"row {column.header + 1}: the header is merged over columns {place + 1} to {merged.stop}; "
+                "pick one by its number, or put all the values in one column"
+            )
+    if rows and sheet.at(column.header, place + 1) == "" and has_figures(place + 1, sampled):
+        message = "%s: column %d has figures but no header; if this one was merged over it, they are missing"
+        log.warning(message, source, place + 2)
+    for row, other in islice(column.other_headers.items(), 3):
+        message = "%s: left out another table with this header, in row %d, column %d; %s"
+        log.warning(message, source, row + 1, other + 1, ROWS_ADVICE)

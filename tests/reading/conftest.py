@@ -1,0 +1,14 @@
+import pytest
+
+import tandemlab as tl
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Save the content, and read a column of it."""
+
+    def call(content, *column, **keys):
+        (tmp_path / "sheet").write_bytes(content if isinstance(content, bytes) else content.encode())
+        return tl.read_column(tmp_path / "sheet", *column, **keys)
+
+    return call

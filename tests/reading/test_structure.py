@@ -1,0 +1,123 @@
+"""Which rows of a column are observations: totals, parameters, titles and other tables among them."""
+
+import logging
+
+import pytest
+from reading.random_tables import FOOTERS, LAYOUTS, Table
+
+MINUTES = [2, 3, 12, 4, 9]
+CARS = "Car,Wash,\n1,2,\n2,3,\n3,12,\n4,4,\n5,9,\n"
+LONE = "Wash\n2\n3\n12\n4\n9\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (CARS + ",6,", "row 7: the mean"),
+        (CARS + ",30,\n,6,\n,4.3,", "rows 7 to 9: the sum"),
+        (CARS + "Медиана,4,", "row 7: unlike"),
+        (CARS + ",4,中央値", "row 7: unlike"),
+        (CARS + "\nLambda,0.3,\nBays,2,\nOpen,9:00,\nShare,15%,", "rows 8 to 11: unlike"),
+        (CARS + "\n\nParameter,Value,\n1,0.3,\n2,7,", "rows 9 to 11: another table"),
+        (CARS + "\n,Timed by hand in 2024,", "row 8: a title or a remark"),
+        (
+            CARS.replace("3,12,\n", "3,12,\nVälisumma,17,\n") + "Välisumma,13,\nSumma,30,",
+            "rows 5, 8 to 9: the sum",
+        ),
+        (CARS.replace("1,2,", ",min,\n1,2,"), 'row 2: words under the header, such as "min"'),
+        (LONE + "30", "row 7: the sum"),
+        (LONE + "\n30\n6\n4", "rows 8 to 10: the sum"),
+        (LONE + "12\n30", "rows 7 to 8: the sum"),
+        (LONE + "\nSource: our own survey", "row 8: a title or a remark"),
+        (LONE.replace("\n", ",\n") + "30,合計\n6,平均", "rows 7 to 8: the sum"),
+        ("Stat,Wash\nMean,6\nSD,4.3\n\n" + CARS, "another table with this header, in row 1"),
+        (CARS + "\nSite,Dry,Wash\nNorth,1,7", "another table"),
+    ],
+)
+def test_rows_that_are_left_out(text, words, read, caplog):
+    assert read(text, "Wash") == MINUTES
+    assert f"left out {words}" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "more", "words"),
+    [
+        (CARS + "6,6,", [6], "row 7: the mean"),
+        (CARS + ",7,", [7], "row 7: unlike"),
+        (LONE + "6", [6], "row 7: the mean"),
+        (CARS + "\nTuesday\n6,5,\n7,8,", [5, 8], "rows 9 to 10: under a title"),
+        (CARS + "Week 2\nCar,Wash,Note\n6,5,van", [5], "row 9: under a title"),
+        (LONE + "\nDay 2\nWash\n5", [5], "row 10: under a title"),
+        ("Who,Wash\nAl,2\nBo,3\nCy,12\nDi,4\nEd,9\n\nArrival rate,3\nBays,2", [3, 2], "rows 8 to 9: unlike"),
+    ],
+)
+def test_rows_that_count_with_a_warning(text, more, words, read, caplog):
+    assert read(text, "Wash") == MINUTES + more
+    assert f"counted {words}" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CARS.replace("4,4,", "\n4,4,"),
+        CARS.replace("4,4,", "\ncar,WASH,Note\n4,4,van"),
+        CARS.replace("4,4,", "Car,Wash,\n4,4,"),
+        CARS.replace("4,4,\n5,9,", "\nCar,Wash,Type\n4,4,van\n5,9,car"),
+        CARS.replace("\n", "\n\n"),
+        CARS + "6,,\n7,,",
+        LONE.replace("12\n", "\n12\n"),
+        "Wash,Dry\n2,1\n3,2\n12,5\n4,\n9,",
+        "Car,Wash,Note\n1,2,\n2,3,\n3,12,\n4,4,\n5,9,came back",
+        "Car,Wash,,,\n1,2,,Wash,6\n2,3,,Cars,5\n3,12,,,\n4,4,,,\n5,9,,,",
+        "Wash\nTimed by hand\n\n" + CARS,
+    ],
+)
+def test_like_rows_are_read_without_a_word(text, read, caplog):
+    assert read(text, "Wash") == MINUTES and not caplog.text
+
+
+def test_a_total_on_top_and_a_header_that_may_have_been_merged(read, caplog):
+    for text, words in [
+        (CARS.replace("1,2,", "Razem,31,\n1,2,"), "counted row 2: unlike"),
+        (LONE.replace("Wash", "Wash\n30"), "counted row 2: the sum"),
+        ("Shift,Wash,,\nEarly,2,3,12\nLate,4,9,6", "column 3 has figures but no header"),
+    ]:
+        read(text, "Wash")
+        assert words in caplog.text
+
+
+def test_a_reading_says_which_rows_it_took(read, caplog):
+    caplog.set_level(logging.INFO, "tandemlab")
+    read("Timings\n\n" + CARS.replace("4,4,", "\n4,4,") + "Total,30,", "Wash")
+    assert caplog.messages[-1].endswith('column "Wash": read 5 values from rows 4 to 6, 8 to 9')
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_random_tables_keep_their_observations_and_seldom_warn(layout, read, caplog):
+    warned = 0
+    for seed in range(100):
+        caplog.clear()
+        table = Table(seed, layout)
+        assert read(table.text(), "value") == table.values
+        warned += bool(caplog.text)
+    assert warned <= 3
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("side", ["left", "right", "nowhere"])
+def test_no_random_footer_counts_without_a_word(layout, side, read, caplog):
+    first = LAYOUTS[layout][0]
+    for seed in range(60):
+        caplog.clear()
+        table, kinds, gap = Table(seed, layout), FOOTERS[seed % 6], seed // 6 % 2
+        values = read(
+            table.text(
+                [[]] * gap + table.footer(kinds, side.replace("left", "right") if first == "value" else side)
+            ),
+            "value",
+        )
+        assert values[: len(table.values)] == table.values
+        # Directly under the observations, parameters show only beside a column of numbers, dates or codes.
+        numbered = first in ("number", "date", "code")
+        assert caplog.text or (kinds[0] == "rate" and not gap and not numbered)
+        assert values == table.values or not (numbered and (gap or side == "left"))
