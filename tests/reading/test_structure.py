@@ -25,6 +25,8 @@ LONE = "Wash\n2\n3\n12\n4\n9\n"
             "rows 5, 8 to 9: the sum",
         ),
         (CARS.replace("1,2,", ",min,\n1,2,"), 'row 2: words under the header, such as "min"'),
+        (CARS.replace("1,2,", "no.,-,\n1,2,"), "row 2: words under the header"),
+        (CARS.replace("1,2,", "---,----,\n1,2,"), "row 2: words under the header"),
         (LONE + "30", "row 7: the sum"),
         (LONE + "\n30\n6\n4", "rows 8 to 10: the sum"),
         (LONE + "12\n30", "rows 7 to 8: the sum"),

@@ -20,6 +20,8 @@ _HEADING_ROWS = 5
 _MOST_UNREADABLE = 10_000
 # An observation in a few words, such as: about 12.
 _GUESS = re.compile(r"(?!.*[?(\[{])(?:\S+ ){0,2}\W?\d\S*(?: \S+){0,2}")
+# The line that a database draws under a header.
+_RULE = re.compile("[-=]{3,}")
 _OTHER_TABLE = "another table, under a header of its own"
 
 
@@ -149,7 +151,14 @@ class _Splitter:
         """Whether it is a row of units or questions."""
         block = self._block
         near = block.headed and not block.rows and 0 <= block.header >= index - _HEADING_ROWS
-        return near and _is_words(cell) and not any(map(is_number, cells))
+        if not near or cell == "" or any(map(is_number, cells)):
+            return False
+        if _is_words(cell) or _RULE.fullmatch(str(cell)):
+            return True
+        # A cell such as - or Question 1 is a failed observation, unless other numbers have text above too.
+        sheet, others = self._column.sheet, (k for k in self._pattern.span if k != self._column.place)
+        pairs = ((sheet.at(index, k), sheet.at(index + 1, k)) for k in others)
+        return any(above != "" and kind(above) != FIGURE and is_number(below) for above, below in pairs)
 
     def _check_header_above(self, index: int, row: Row, cell: object) -> None:
         header, right = self._block.header, self._column.place + 1

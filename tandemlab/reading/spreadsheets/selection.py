@@ -89,7 +89,7 @@ class _Condition:
 
     def __init__(self, column: Column, name: str | int, values: list[Any]) -> None:
         self._sheet, self._place, self._name, self._values = column.sheet, column.beside(name), name, values
-        self._words = {folded(value) for value in values}
+        self._words = set(map(_as_typed, values))
         self._numbers = set(map(_only_number, values)) - {None}
         self._days = {day for value in values for day in _only_day(value)}
         self.matches = lru_cache(2**15, typed=True)(self._matches)
@@ -120,12 +120,17 @@ class _Condition:
         return picked
 
     def _matches(self, cell: Any) -> bool:
-        if folded(cell) in self._words or (self._numbers and _only_number(cell) in self._numbers):
+        if _as_typed(cell) in self._words or (self._numbers and _only_number(cell) in self._numbers):
             return True
         days = days_of(cell) if self._days else []
         if len(days) > 1 and not self._days.isdisjoint(days):
             raise InputError(f"where: {show(cell)} could have the day or the month first; give it as written")
         return not self._days.isdisjoint(days)
+
+
+def _as_typed(cell: object) -> str:
+    """People type one category as Walk-in or walk in, with a full stop or without."""
+    return re.sub(r"(?<=[^\W\d])(-(?=[^\W\d])|\.$)", " ", folded(cell)).strip()
 
 
 def _only_number(cell: object) -> float | None:
