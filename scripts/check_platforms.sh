@@ -63,7 +63,7 @@ unpack_arm64_python() {
     touch "$1/.unpacked"
 }
 
-# Before `--` comes what expected_platform.py must confirm, and after it the tests, unless all are to run.
+# Before `--` come pytest's options, and after it the tests, unless all are to run.
 run_tests() {
     local options=()
     while [ "$1" != -- ]; do options+=("$1") && shift; done
@@ -111,7 +111,8 @@ check_aarch64() {
         "$env/bin/python" setup.py --quiet egg_info build_ext --inplace
     # OpenBLAS must find the emulated processor by itself.
     unset OPENBLAS_CORETYPE
-    run_tests --expect-machine=aarch64 -- "${KERNEL_TESTS[@]}"
+    # qemu 7.2 aborts when a thread starts in the forked child of a process with threads.
+    run_tests --expect-machine=aarch64 -k 'not a_fork' -- "${KERNEL_TESTS[@]}"
 }
 
 check_newest_python() {
