@@ -23,6 +23,7 @@ from tandemlab.model.line import Line
 from tandemlab.model.prices import with_customers
 from tandemlab.model.queues import Model
 from tandemlab.reading.spreadsheets.cells import is_number, why_not
+from tandemlab.reading.spreadsheets.doubts import doubt_split_numbers
 from tandemlab.reading.spreadsheets.files import read_tabs
 from tandemlab.reading.spreadsheets.numbers import column_numbers
 from tandemlab.reading.spreadsheets.sheet import HEADER_ROWS, Sheet, Uncalculated, folded, refuse_cell
@@ -43,6 +44,8 @@ _UNUSED = (
     ("down", "from", 'a row "down" counts for each server that is down'),
     ("price", "points", 'a price holds from the total under "from"'),
 )
+_WHOLE_NUMBER = re.compile(r"\d{1,15}", re.ASCII)
+_OWN_SPELLING = re.compile(r"\d{1,15}(\.\d{0,29}[1-9])?", re.ASCII)
 _REMEDY = "write it without a mark between thousands, or with one more decimal"
 
 
@@ -117,9 +120,7 @@ class _Table:
     def numbers(self, header: str, cells: Sequence[tuple[int, Any]], wanted: str) -> list[float]:
         """None of them is negative."""
         # Our own spelling, which a table of a hundred thousand rows mostly keeps, needs no closer look.
-        own = re.compile(
-            r"\d{1,15}(\.\d{0,29}[1-9])?" if self.sheet.delimiter == "," else r"\d{1,15}", re.ASCII
-        )
+        own = _OWN_SPELLING if self.sheet.delimiter == "," else _WHOLE_NUMBER
         if all(isinstance(cell, str) and own.fullmatch(cell) for _, cell in cells):
             return [float(cell) for _, cell in cells]
         for row, cell in cells:
@@ -143,7 +144,22 @@ class _Table:
     def prices(self, header: str, rows: Sequence[int]) -> dict[int, float]:
         cells = [(row, cell) for row, cell in self.cells(header, rows) if str(cell).lower() not in _CLOSED]
         values = self.numbers(header, cells, 'a price of at least 0, or "closed"')
+        if all(isinstance(cell, str) and _OWN_SPELLING.fullmatch(cell) for _, cell in cells):
+            self._doubt_own_spelling(header, cells, values)
         return dict.fromkeys(rows, math.inf) | {row: v for (row, _), v in zip(cells, values, strict=True)}
+
+    def _doubt_own_spelling(self, header: str, cells: list[tuple[int, Any]], prices: list[float]) -> None:
+        """A table that was written here always opens, but a person may have typed 1.299 or 1,299 into it."""
+        doubt_split_numbers(
+            self.sheet, self.headers.index(header), [row - 1 for row, _ in cells], self.source
+        )
+        highest = max(prices, default=0)
+        for (row, cell), price in zip(cells, prices, strict=True):
+            # The highest price is nearer to a thousand times this one than to itself.
+            if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", cell) and highest**2 > 1000 * price**2:
+                message = "%s: row %d: read %s as %g; if the point parts thousands, write it without"
+                log.warning(message, self.source, row, show(cell), price)
+                return
 
 
 def _refuse(row: int, problem: str) -> NoReturn:

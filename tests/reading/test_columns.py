@@ -122,7 +122,10 @@ def test_row_names_without_quotes_get_a_warning(text, read, caplog):
     assert "row names" in caplog.text
 
 
-def test_a_header_that_is_a_number(read):
+def test_a_header_that_is_a_number(read, caplog):
+    assert read("0,1\n4.2,5\n7.1,8", "1") == [5, 8] and not caplog.text
+    read("Name,2023\nAl,4\nBo,7\nCy,9", 2)
+    assert "counted row 1: unlike the rows below" in caplog.text
     assert read("Car,2023,2024\n1,2,3\n2,2024,5", "2024") == [3, 5]
     assert read("Car,Wash\n1,7\n2,8\n3,2", "2") == [7, 8, 2]
 
@@ -174,6 +177,7 @@ def test_notes_say_what_was_taken(read, caplog):
         ("Wash\nCar,Minutes\n1,2\n2,3", "Wash", "a title, or merged"),
         ("Car,Wash,,Dry,\n,first,second,first,second\n1,2,3,4,5", "Wash", "merged"),
         ("<html><table><tr><td>b</td></tr></table>", "b", "web page"),
+        ('Day,b\nMon,4\n",7\n",9\nTue,5', "b", "row 3: a lone quote"),
         ("b,b\n1,2", "b", "columns 1 and 2"),
         ("No,Wash (min)\n1,2", "Wash", r"did you mean Wash \(min\)\?"),
         ("a,b\n1,2", 3, "has no numbers"),

@@ -37,11 +37,26 @@ def test_rows_settle_what_counts(read, caplog):
         ({"drop_off_type": ["fleet", "WALK-IN"], "Bay": 1}, [2, 4]),
         ({"Bay": 2, "No.": [1, 3]}, [12]),
         ({"Day": datetime.date(2024, 5, 4)}, [12, 4]),
+        ({"Day": datetime.datetime(2024, 5, 4, 8)}, [12]),
         ({"3": "2024-05-04"}, [12, 4]),
     ],
 )
 def test_where(where, values, read):
     assert read(LOG, "Wash", where=where) == values
+
+
+def test_where_tells_like_cells_apart_and_names_what_it_misses(read, caplog):
+    text = "Lane,Day,Wash\n1.1,01/02/2024,4\n1.10,02/01/2024,7\n"
+    assert read(text, "Wash", where={"Lane": "1.1"}) == [4]
+    assert read(text, "Wash", where={"Day": "2024-02-01"}, day_first=False) == [7]
+    assert read(text + "2,13/02/2024,9", "Wash", where={"Day": "2024-02-01"}) == [4] and not caplog.text
+    with pytest.raises(tl.InputError, match="day_first"):
+        read(text, "Wash", where={"Day": "2024-02-01"})
+    assert read(LOG, "Wash", where={"Drop-off type": ["Fleet", "Walkn"]}) == [4] and '"Walkn"' in caplog.text
+    read("Type,Pay\nA,1.250\nA,2.500\nB,980", "Pay", where={"Type": "A"})
+    assert "thousands" in caplog.text
+    with pytest.raises(tl.InputError, match="two tables"):
+        read(TWO, "Dry", rows="2:3, 7:9")
 
 
 def test_where_and_cells_that_are_merged_or_empty(read, caplog):
@@ -65,7 +80,7 @@ def test_where_and_cells_that_are_merged_or_empty(read, caplog):
         ({"where": {"Drop-off type": "Walkin"}}, "no row has .* did you mean Walk-in"),
         ({"where": {"Drop-off type": "Booked"}}, 'row 3: "n/a"'),
         ({"start": "Day"}, "either column, or both start and end"),
-        ({"day_first": True}, "beside start and end"),
+        ({"day_first": "yes"}, "true or false"),
     ],
 )
 def test_mistakes_are_named(keys, words, read):
@@ -115,7 +130,7 @@ def test_time_stamps_in_a_workbook(read, caplog):
     assert "took the end in row 4 to be on the next day" in caplog.text
 
 
-def test_offsets_orders_and_plain_numbers(read):
+def test_offsets_orders_and_plain_numbers(read, caplog):
     def between(row, **keys):
         return read(f"a;b\n{row}", start="a", end="b", **keys)
 
@@ -124,6 +139,9 @@ def test_offsets_orders_and_plain_numbers(read):
     assert between("01/02/2024 23:50;02/02/2024 0:10", day_first=True) == [20]
     assert between("01/02/2024 23:50;01/03/2024 0:10", day_first=False) == [20]
     assert between("1715000000;1715000270") == [270]
+    assert "very long" not in caplog.text
+    between("24-05-30 23:55;24-05-31 00:05")
+    assert "row 2 is very long" in caplog.text
     for row, words in [
         ("01/02/2024 23:50;02/02/2024 0:10", "add day_first"),
         ("13/02/2024 9:00;13/02/2024 9:05\n02/13/2024 9:00;02/13/2024 9:05", "row 3: .* another order"),

@@ -1,6 +1,7 @@
 """Which rows of a column are observations: totals, parameters, titles and other tables among them."""
 
 import logging
+import random
 
 import pytest
 from reading.random_tables import FOOTERS, LAYOUTS, Table
@@ -15,8 +16,13 @@ LONE = "Wash\n2\n3\n12\n4\n9\n"
     [
         (CARS + ",6,", "row 7: the mean"),
         (CARS + ",30,\n,6,\n,4.3,", "rows 7 to 9: the sum"),
-        (CARS + "Медиана,4,", "row 7: unlike"),
-        (CARS + ",4,中央値", "row 7: unlike"),
+        (CARS + "Медиана,4,\nМаксимум,12,", "rows 7 to 8: unlike"),
+        (CARS + "\n,4,中央値", "row 8: unlike"),
+        (
+            "Tag,Wash\nMo,2\nMo,3\nMo Ergebnis,5\nDi,12\nDi,4\nDi,9\nDi Ergebnis,25\nGesamtergebnis,30",
+            "rows 4, 8 to 9: the sum",
+        ),
+        ("Wash,Staff\n2,Al\n3,Bo\n12,Al\n4,Bo\n9,Al\n6,Average", "row 7: the mean"),
         (CARS + "\nLambda,0.3,\nBays,2,\nOpen,9:00,\nShare,15%,", "rows 8 to 11: unlike"),
         (CARS + "\n\nParameter,Value,\n1,0.3,\n2,7,", "rows 9 to 11: another table"),
         (CARS + "\n,Timed by hand in 2024,", "row 8: a title or a remark"),
@@ -46,6 +52,11 @@ def test_rows_that_are_left_out(text, words, read, caplog):
     [
         (CARS + "6,6,", [6], "row 7: the mean"),
         (CARS + ",7,", [7], "row 7: unlike"),
+        (CARS + "Bar,8,", [8], "row 7: unlike"),
+        (CARS + "\nB1,5,\nB2,8,", [5, 8], "rows 8 to 9: unlike"),
+        (CARS + "\n90th percentile,11,", [11], "row 8: unlike"),
+        (LONE + "\n4.3\n0.51", [4.3, 0.51], "rows 8 to 9: unlike"),
+        ("Wash,Note\n2,ok\n3,\n12,slow\n4,\n9,\n4,median\n12,max", [4, 12], "row 7: labelled"),
         (LONE + "6", [6], "row 7: the mean"),
         (CARS + "\nTuesday\n6,5,\n7,8,", [5, 8], "rows 9 to 10: under a title"),
         (CARS + "Week 2\nCar,Wash,Note\n6,5,van", [5], "row 9: under a title"),
@@ -68,6 +79,7 @@ def test_rows_that_count_with_a_warning(text, more, words, read, caplog):
         CARS.replace("\n", "\n\n"),
         CARS + "6,,\n7,,",
         LONE.replace("12\n", "\n12\n"),
+        "Day,Wash\nMon,2\nMon,3\nMon,12\n\nTue,4\nTue,9",
         "Wash,Dry\n2,1\n3,2\n12,5\n4,\n9,",
         "Car,Wash,Note\n1,2,\n2,3,\n3,12,\n4,4,\n5,9,came back",
         "Car,Wash,,,\n1,2,,Wash,6\n2,3,,Cars,5\n3,12,,,\n4,4,,,\n5,9,,,",
@@ -78,10 +90,11 @@ def test_like_rows_are_read_without_a_word(text, read, caplog):
     assert read(text, "Wash") == MINUTES and not caplog.text
 
 
-def test_a_total_on_top_and_a_header_that_may_have_been_merged(read, caplog):
+def test_doubts_about_the_first_row_and_the_next_column(read, caplog):
     for text, words in [
         (CARS.replace("1,2,", "Razem,31,\n1,2,"), "counted row 2: unlike"),
         (LONE.replace("Wash", "Wash\n30"), "counted row 2: the sum"),
+        ("Id,Wash,Note\n1,980,\n2,1,250,\n3,900,", "the rest of the number in row 3"),
         ("Shift,Wash,,\nEarly,2,3,12\nLate,4,9,6", "column 3 has figures but no header"),
     ]:
         read(text, "Wash")
@@ -103,6 +116,18 @@ def test_random_tables_keep_their_observations_and_seldom_warn(layout, read, cap
         assert read(table.text(), "value") == table.values
         warned += bool(caplog.text)
     assert warned <= 3
+
+
+@pytest.mark.parametrize("choices", [range(2, 10), (5, 10, 10, 15, 20, 25, 30), (0, 0, 5, 10, 20)], ids=str)
+def test_sums_and_means_by_chance_lose_no_observation(choices, read):
+    draw = random.Random(0)
+    for _ in range(100):
+        values = draw.choices(choices, k=draw.randint(10, 40))
+        numbered = "".join(f"{k},{value}\n" for k, value in enumerate(values))
+        by_day = "".join(
+            f"{'ABCDEFGH'[k // 5]},{value}\n" + "\n" * (k % 5 == 4) for k, value in enumerate(values)
+        )
+        assert read("Id,Pay\n" + numbered, "Pay") == read("Day,Pay\n" + by_day, "Pay") == values
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)

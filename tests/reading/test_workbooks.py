@@ -141,7 +141,7 @@ def test_formats_that_leave_a_number_alone(code, read, caplog):
     ("codes", "words"),
     [
         (["0", 9], 'row 3: "15%" is a percentage'),
-        (["0", "0.0%"], "percentage"),
+        (["0", '0.00"%"'], '"0.15%" is a percentage'),
         (["[$€-407]0.00", '"$"0.00'], "row 3: .* another currency .* row 2"),
         (['_-* #,##0\\ "€"_-;\\-0', "£0.00"], "another currency"),
         (['0 "min"', '0.00 "h"'], "another unit"),
@@ -162,11 +162,12 @@ def test_a_unit_in_the_format_is_converted_only_on_request(read, caplog):
     assert read(data, "b", unit="minutes") == [4.5, 0.75]
 
 
-def test_the_durations_of_pandas(read, caplog):
-    pd.DataFrame({"Wash": pd.to_timedelta(MINUTES, "min")}).to_excel(saved := io.BytesIO())
-    assert read(saved.getvalue(), "Wash", unit="minutes") == pytest.approx(MINUTES)
+@pytest.mark.parametrize("minutes", [MINUTES, [1800, 1440, 3000]])
+def test_the_durations_of_pandas(minutes, read, caplog):
+    pd.DataFrame({"Wash": pd.to_timedelta(minutes, "min")}).to_excel(saved := io.BytesIO())
     read(saved.getvalue(), "Wash")
-    assert "days" in caplog.text
+    assert "days that pandas stores" in caplog.text
+    assert read(saved.getvalue(), "Wash", unit="minutes") == pytest.approx(minutes)
 
 
 def with_formula(cell, formula, *result):
@@ -213,11 +214,14 @@ def test_a_shared_formula_moves_with_its_cell(read, caplog):
     assert read(edited(PLAIN, b"</sheetData>", row + b"</sheetData>"), "Wash") == MINUTES
 
 
-def test_formulas_that_make_the_observations(read, caplog):
+@pytest.mark.parametrize(
+    "formula", ["=VLOOKUP(A{0},Other!$A$1:$B$9,2)+LOG10(A{0})", "=A{0}*$B$8/$B$9", "=A{0}-SUM(B$1:B{1})"]
+)
+def test_formulas_that_make_the_observations(formula, read, caplog):
     def fill(book, page):
         table(book, page)
         for row, time in enumerate(MINUTES, 2):
-            page.write_formula(f"B{row}", f"=VLOOKUP(A{row},Other!$A$1:$B$9,2)+LOG10(A{row})", None, time)
+            page.write_formula(f"B{row}", formula.format(row, row - 1), None, time)
 
     assert read(written(fill), "Wash") == MINUTES and not caplog.text
 

@@ -57,6 +57,14 @@ def test_an_edited_card(form, tmp_path):
     assert gain(tmp_path / "card.csv") == pytest.approx(enumerated_gain(MODEL, RULE), rel=1e-10)
 
 
+@pytest.mark.parametrize(("price", "words"), [("1.299", "thousands"), ("1,299", "rest of the number")])
+def test_thousands_typed_into_a_card_get_a_warning(price, words, tmp_path, caplog):
+    text = CARD.replace("price\n", "price,note\n").replace("12.5", "899")
+    (tmp_path / "card.csv").write_text(text.replace(",20\n", f",{price}\n"), "utf-8")
+    gain(tmp_path / "card.csv")
+    assert "row 8" in caplog.text and words in caplog.text
+
+
 def test_a_workbook(tmp_path):
     book = openpyxl.Workbook()
     for row in csv.reader(CARD.splitlines()):

@@ -51,7 +51,7 @@ def read_column(
     rows: The rows to read, such as "5:65". By default, the observations under the header.
     where: The cells that a row must have, such as {"Type": "Walk-in"}.
     start, end: In place of `column`, two columns of time stamps whose difference is the duration.
-    day_first: Whether 01/02/2024 in those is the first of February.
+    day_first: Whether 01/02/2024 is the first of February.
 
     The logger "tandemlab" gets the sheet and rows that were read at INFO, and any doubt at WARNING.
     """
@@ -62,8 +62,8 @@ def read_column(
         refuse("decimal", decimal, 'must be "." or ","')
     if unit is not None and (unit := keyword(str(unit))) not in SECONDS:
         refuse("unit", unit, f"unknown unit; {suggestion(unit, SECONDS)}")
-    if day_first is not None and not (isinstance(day_first, bool) and column is None):
-        refuse("day_first", day_first, "must be true or false, beside start and end")
+    if day_first is not None and not isinstance(day_first, bool):
+        refuse("day_first", day_first, "must be true or false")
     ranges, conditions = parse_rows(rows), parse_where(where)
     path = os.path.expanduser(os.fsdecode(file))
     source = f"{printable(path, 300)}, column{'s' * (len(names) > 1)} {' and '.join(map(show, names))}"
@@ -73,7 +73,7 @@ def read_column(
             chosen_sheets(tabs, sheet), names[0], is_moment if column is None else is_number, ranges
         )
         places = [found.place, *map(found.beside, names[1:])]
-        wanted = Filter(found, conditions)
+        wanted = Filter(found, conditions, day_first)
     with collector_paused(), within(f"file {source}: "):
         taken = _taken_rows(found, places, ranges, wanted, decimal, source)
         if column is None:
@@ -139,7 +139,7 @@ def _taken_rows(
         if lone := list(filter(wanted.picks, _ends_alone(column, places[1], ranges))):
             log.warning("%s: left out %s, with an end but no start", source, named_rows(lone))
     if not rows:
-        raise InputError("has no numbers" + " in these rows" * bool(ranges))
+        raise InputError("has no numbers" + " in these rows" * (bool(ranges) or wanted.has_conditions))
     if len(rows) > MAX_LIST_LENGTH:
         raise InputError(f"is past the limit of {MAX_LIST_LENGTH:,} numbers; give a sample of them")
     return rows

@@ -8,10 +8,10 @@ from itertools import islice
 
 from tandemlab.errors import InputError
 from tandemlab.reading.spreadsheets.blocks import split_into_blocks
-from tandemlab.reading.spreadsheets.findings import ROWS_ADVICE, Findings
-from tandemlab.reading.spreadsheets.shapes import FIGURE, kind
-from tandemlab.reading.spreadsheets.sheet import HEADER_ROWS
-from tandemlab.reading.spreadsheets.summaries import BY_FORMULA, observations
+from tandemlab.reading.spreadsheets.findings import BY_FORMULA, ROWS_ADVICE, Findings
+from tandemlab.reading.spreadsheets.shapes import CODE, FIGURE, kind
+from tandemlab.reading.spreadsheets.sheet import HEADER_ROWS, named_rows
+from tandemlab.reading.spreadsheets.summaries import observations
 from tandemlab.reading.spreadsheets.summing_formulas import summing_rows
 from tandemlab.reading.spreadsheets.table import Column
 
@@ -24,6 +24,10 @@ def counted_rows(
     """Those with a filled cell: all of them within `ranges`, or without any, those that are observations."""
     if ranges:
         rows = _rows_within(column, ranges)
+        for header in column.other_headers:
+            if rows and header < rows[-1] and kind(column.sheet.at(header, column.place)) >= CODE:
+                both = named_rows(sorted((column.header, header)))
+                raise InputError(f"rows takes in two tables, with other headers in {both}; read one of them")
         findings.doubt(summing_rows(column, rows, Findings()), BY_FORMULA)
         return rows
     blocks = split_into_blocks(column, filtered, findings)

@@ -78,6 +78,12 @@ def _check_quotes(text: str, rows: list[Row], delimiter: str) -> None:
         raise InputError(f"line {line} has more cells than the header, or row names; {SAVE_AS} without them")
     if len(rows) > text.rstrip("\n").count("\n") and "\n" not in "".join(rows[-1]):
         return
+    # Two ditto marks enclose the rest of a row.
+    for place, row in enumerate(rows, 1):
+        if any(cell.startswith(delimiter) and "\n" in cell for cell in row):
+            raise InputError(
+                f'row {place}: a lone quote (") joins rows; if it means "the same", write that out'
+            )
     try:
         # Spaces may follow a closing quote.
         tight = io.StringIO(re.sub(rf'" +(?=[\n{mark}])', '"', text))

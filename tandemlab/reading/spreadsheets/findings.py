@@ -10,6 +10,11 @@ from tandemlab.reading.spreadsheets.sheet import named_rows
 
 log = logging.getLogger(__name__)
 
+BY_FORMULA = "a formula over other cells of the column, as in a total or an average"
+BY_LABEL = "labelled as a total or an average"
+BY_SHAPE = "unlike the other rows of the table, as a total, an average or a parameter is"
+BY_SUM = "the sum of other rows, as a total is"
+BY_MEAN = "the mean of other rows, as an average is"
 ROWS_ADVICE = 'to choose the rows, add rows = "FIRST:LAST" beside file'
 
 

@@ -21,6 +21,8 @@ BUILT_IN = {
 }
 # For each format of time, the days below which a number is a duration. From there on it is a date.
 _DURATION_DAYS = {"date": 1.0, "clock": 366.0, "elapsed": float("inf")}
+# A percent sign in quotes is only shown, and does not scale the number.
+_PERCENT = {"percent": 100, "per hundred": 1}
 _DAY_ZERO, _DAY_ZERO_1904 = datetime(1899, 12, 30), datetime(1904, 1, 1)
 # Text in quotes, an escaped letter, a currency in brackets; then padding, a colour or a condition.
 _LITERAL = re.compile(r'"([^"]*)"|\\(.)|\[\$([^\]-]*)[^\]]*\]|[_*].|\[(?![hms]+\])[^\]]*\]', re.I)
@@ -29,7 +31,7 @@ _CODE_LENGTH = 255
 
 
 def meaning(code: str) -> str:
-    """One of "percent", "date", "clock", "elapsed" and "whole", or a currency or unit, or "" for a number.
+    """A kind of percentage or of time, a currency, a unit, "whole", or "" for any other number.
 
     >>> [meaning(code) for code in ("0.0%", "mm:ss.0", "[h]:mm", "d/m/yy", "0.00 [$€-407]", '0 "min"', "0.0")]
     ['percent', 'clock', 'elapsed', 'date', '€', 'minutes', '']
@@ -49,7 +51,9 @@ def meaning(code: str) -> str:
             return "date"
     text = _LITERAL.sub(lambda found: "".join(found.groups("")), code).lower()
     word = re.sub(r"general|e[+-]|[\s\d#?.,()@/+-]", "", text)
-    return "percent" if "%" in word else tag_of(word) or ""
+    if "%" in word:
+        return "percent" if "%" in symbols else "per hundred"
+    return tag_of(word) or ""
 
 
 def shown(stored: str, meant: str, from_1904: bool) -> Any:
@@ -58,11 +62,11 @@ def shown(stored: str, meant: str, from_1904: bool) -> Any:
         number = int(stored) if stored.isdigit() else float(stored)
         if not meant:
             return number
-        if meant == "percent":
-            return f"{100 * number:g}%"
+        if meant in _PERCENT:
+            return f"{_PERCENT[meant] * number:g}%"
         if meant == "whole":
-            # pandas stores a duration as days, in a format that shows it as 0.
-            return Formatted(number, "days") if 0 < number < 0.5 else number
+            # pandas stores a duration as days, in a format that hides their fraction.
+            return Formatted(number, "days") if number > 0 and number % 1 else number
         if meant not in _DURATION_DAYS:
             return Formatted(number, meant)
         span = timedelta(milliseconds=round(number * 86_400_000))

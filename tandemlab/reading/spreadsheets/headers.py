@@ -90,7 +90,11 @@ def _numeric_header_rows(sheet: Sheet, name: str, spellings: set[Any]) -> Iterat
             place = next(k for k, cell in enumerate(row) if cell in spellings)
             could_be_number = is_column_number(name) and int(name) <= len(row)
             covered = any(sheet.at(k, place) != "" and filled(sheet.rows[k]) > 1 for k in range(index))
-            if not (could_be_number and (covered or WORDS not in map(kind, row))):
+            # pandas numbers unnamed columns from 0.
+            is_header = WORDS in map(kind, row) or [str(cell) for cell in row] == list(
+                map(str, range(len(row)))
+            )
+            if not could_be_number or (is_header and not covered):
                 yield index
 
 

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Sequence
+from statistics import median_low
 from typing import Any, NamedTuple
 
 from tandemlab.inputs.values import show
 from tandemlab.reading.spreadsheets.cells import SECONDS, is_number, why_not
 from tandemlab.reading.spreadsheets.numbers import UNIT_ADVICE, column_numbers
 from tandemlab.reading.spreadsheets.sheet import Sheet, named_rows, refuse_cell
-from tandemlab.reading.spreadsheets.stamps import DAY, Stamp, read_stamp
+from tandemlab.reading.spreadsheets.stamps import DAY, DAY_FIRST_ADVICE, Stamp, orders, read_stamp
 
 log = logging.getLogger(__name__)
 
@@ -51,6 +52,7 @@ def durations_between(
     else:
         intervals = _intervals(sheet, columns, rows)
         lengths = _past_midnight(intervals, _seconds(intervals, day_first), source)
+        _doubt_longest(intervals, lengths, source)
         values = [seconds / SECONDS[unit or "minutes"] for seconds in lengths]
         message = "%s: read the time between them as %s (%s is %g)%s"
         log.warning(message, source, unit or "minutes", example, values[0], "" if unit else UNIT_ADVICE)
@@ -80,18 +82,18 @@ def _intervals(sheet: Sheet, columns: tuple[int, int], rows: Sequence[int]) -> l
 
 def _seconds(intervals: list[_Interval], day_first: bool | None) -> list[float]:
     """Day and month are taken in the order under which all dates exist and no end is before its start."""
-    orders = (0, 1) if day_first is None else (0 if day_first else 1,)
-    misfits = [next((interval for interval in intervals if not _fits(interval, k)), None) for k in orders]
+    allowed = orders(day_first)
+    misfits = [next((interval for interval in intervals if not _fits(interval, k)), None) for k in allowed]
     if all(misfits):
         row, cell, _, _ = max(filter(None, misfits), key=lambda interval: interval.row)
         other = "the other stamps" if day_first is None else "day_first says"
         refuse_cell(row, cell, f"or its end has day and month in another order than {other}")
-    fitting = [k for k, misfit in zip(orders, misfits, strict=True) if not misfit]
+    fitting = [k for k, misfit in zip(allowed, misfits, strict=True) if not misfit]
     readings = [[_length(interval, k) for interval in intervals] for k in fitting]
     readings = [lengths for lengths in readings if min(lengths) >= 0] or readings[:1]
     for (row, cell, _, _), one, another in zip(intervals, readings[0], readings[-1], strict=True):
         if one != another:
-            refuse_cell(row, cell, "could have the day or the month first; add day_first = true or false")
+            refuse_cell(row, cell, f"could have the day or the month first; {DAY_FIRST_ADVICE}")
     return readings[0]
 
 
@@ -107,6 +109,15 @@ def _past_midnight(intervals: list[_Interval], lengths: list[float], source: str
     return [
         length + DAY * (interval.row in late) for interval, length in zip(intervals, lengths, strict=True)
     ]
+
+
+def _doubt_longest(intervals: list[_Interval], lengths: list[float], source: str) -> None:
+    """A date that was mistyped or misread adds days or years to a duration of minutes."""
+    usual = max(100 * median_low(lengths), DAY)
+    if long := [
+        i.row for i, length in zip(intervals, lengths, strict=True) if length > min(usual, 300 * DAY)
+    ]:
+        log.warning("%s: the duration in %s is very long; check its dates", source, named_rows(long))
 
 
 def _fits(interval: _Interval, order: int) -> bool:

@@ -10,7 +10,7 @@ from tandemlab.reading.spreadsheets.sheet import folded
 
 # Labels are spelt as `folded` does.
 _SUMMARY = re.compile(
-    r"((grand |sub-?)?totals?|average|avg|mean|median)\b.*"
+    r"((grand |sub-?)?totals?|average|avg|mean|median)\b.*|.* (sub-?)?total:?"
     r"|(sum|count|(std?\.? ?|standard )dev(iation)?|std|variance|min(imum)?|maximum|summe|gesamt|mittelwert"
     r"|durchschnitt|somme|moyenne|totale|totaal|suma|media|promedio|gemiddelde) ?[:.]?"
 )
@@ -28,9 +28,12 @@ def may_name_summary(label: str) -> bool:
 
 
 def stands_out(label: str, above: Sequence[str]) -> bool:
-    """Whether it is new where the labels above repeat, or has a colon or more words than any of them."""
-    if not label or len(above) < 3 or not all(above) or label in above:
+    """Whether a label that occurs once extends the last one, as Monday total does, or is unlike all."""
+    if len(above) < 2 or not all(above):
         return False
+    if above[-1] == above[-2] and above[-1] in label.split():
+        return True
     repeating = 2 * len(set(above)) <= len(above)
     colon = label.endswith(":") and not any(other.endswith(":") for other in above)
-    return repeating or colon or label.count(" ") > max(other.count(" ") for other in above)
+    longer = all(label.count(" ") > other.count(" ") for other in above)
+    return len(above) > 4 and (repeating or colon or longer)

@@ -5,15 +5,15 @@ from __future__ import annotations
 import logging
 import re
 from collections.abc import Sequence
-from itertools import pairwise
 from statistics import median
 from typing import Any, TypeAlias
 
 from tandemlab.errors import InputError
 from tandemlab.inputs.limits import MAX_MAGNITUDE
-from tandemlab.inputs.values import show
+from tandemlab.inputs.values import printable, show
 from tandemlab.reading.spreadsheets.cells import FORMS, SECONDS, SPELT_OUT, Reading, read, why_not
-from tandemlab.reading.spreadsheets.sheet import HEADER_ROWS, Formatted, Sheet, named_rows, refuse_cell
+from tandemlab.reading.spreadsheets.doubts import doubt_row_names, doubt_split_numbers, doubt_zero_formulas
+from tandemlab.reading.spreadsheets.sheet import HEADER_ROWS, Formatted, Sheet, refuse_cell
 
 log = logging.getLogger(__name__)
 
@@ -51,25 +51,22 @@ def column_numbers(
     form = (SPELT_OUT if SPELT_OUT in tags else readings[0].tag) if durations and cells else ""
     if unit and not form:
         raise InputError("has no durations such as 4:30 or 270 s, and unit converts only those; remove unit")
-    values = _values(
-        cells, readings, decimal or _decimal_mark(sheet, cells, readings, source, remedy), remedy
-    )
+    mark = decimal or _decimal_mark(sheet, column, cells, readings, source, remedy)
+    values = _values(cells, readings, mark, remedy)
     if durations and (wrong := next((k for k, value in enumerate(values) if value < 0), None)) is not None:
         refuse_cell(*cells[wrong], "is negative, and a duration cannot be")
-    _check_formulas(sheet, column, rows, values, source)
+    doubt_zero_formulas(sheet, column, rows, values, source)
+    doubt_split_numbers(sheet, column, rows, source)
     if not decimal and not any(tags):
-        _check_row_names(sheet, cells, source)
+        doubt_row_names(sheet, rows, source)
     if not form:
         return values
     target = unit or "minutes"
     values = [value / (SECONDS[target] / FORMS[r.tag]) for value, r in zip(values, readings, strict=True)]
     if form != unit:
-        took = (
-            f"converted {form} to"
-            if FORMS[form] != SECONDS[target] and ":" not in form
-            else f"read {form} as"
-        )
-        example = f"{show(cells[0][1]).strip(chr(34))} is {values[0]:g}"
+        is_converted = ":" not in form and FORMS[form] != SECONDS[target]
+        took = f"converted {form} to" if is_converted else f"read {form} as"
+        example = f"{printable(str(cells[0][1]))} is {values[0]:g}"
         log.warning("%s: %s %s (%s)%s", source, took, target, example, "" if unit else UNIT_ADVICE)
     return values
 
@@ -79,20 +76,23 @@ def _with_formats_settled(
 ) -> list[Reading]:
     """A unit that only a cell's format shows is converted if `unit` is given, and otherwise just checked."""
     timed = [k for k, (_, cell) in enumerate(cells) if isinstance(cell, Formatted) and cell.tag in FORMS]
-    if not timed or (unit and len(timed) == len(cells)):
+    if not timed:
         return readings
     named = [k for k in timed if readings[k].tag != "days"]
     _check_tags([cells[k] for k in named], [readings[k] for k in named], True)
-    if durations is not False and (named or 2 * len(timed) > len(cells)):
-        cell = cells[(named or timed)[0]][1]
-        seen = f"shows {cell.tag}" if named else "shows 0, as for days that pandas has stored"
-        if cell.tag != "minutes":
-            message = '%s: took %g as it is stored, though its format %s; to convert, add unit = "minutes"'
-            log.warning(message, source, cell.number, seen)
-    return [
-        reading._replace(tag="") if isinstance(cell, Formatted) and cell.tag in FORMS else reading
-        for (_, cell), reading in zip(cells, readings, strict=True)
-    ]
+    plain = list(readings)
+    for k in timed:
+        plain[k] = readings[k]._replace(tag="")
+    first, tag = (named or timed)[0], readings[(named or timed)[0]].tag
+    if unit and not any(reading.tag for reading in plain) and (len(named) == len(cells) or not named):
+        return [reading._replace(tag=tag) for reading in readings]
+    # A typed number has few decimals, and a share of a day has many.
+    many_decimals = any(round(readings[k].values["."], 4) != readings[k].values["."] for k in timed)
+    if durations is not False and tag != "minutes" and (named or many_decimals):
+        seen = f"shows {tag}" if named else "hides its fraction, as for the days that pandas stores"
+        message = '%s: took %g as it is stored, though its format %s; to convert it, add unit = "minutes"'
+        log.warning(message, source, readings[first].values["."], seen)
+    return plain
 
 
 def _check_tags(cells: Cells, readings: list[Reading], durations: bool) -> None:
@@ -123,7 +123,7 @@ def marks_shown(readings: Sequence[Reading | None]) -> set[str]:
 
 
 def _decimal_mark(
-    sheet: Sheet, cells: Cells, readings: list[Reading], source: str, remedy: str
+    sheet: Sheet, column: int, cells: Cells, readings: list[Reading], source: str, remedy: str
 ) -> str | None:
     if shown := marks_shown(readings):
         return shown.pop() if len(shown) == 1 else None
@@ -138,16 +138,24 @@ def _decimal_mark(
     if marks_shown([read(cell) for row in sheet.rows[first : first + HEADER_ROWS] for cell in row]) == {","}:
         return None
     money = any(reading.tag and reading.tag not in FORMS for _, reading in unclear)
-    if whole := [abs(r.values["."]) for r in readings if r.values["."] == r.values[","] != 0]:
-        # No format writes both 1.250 and 980, unless the point parts thousands.
-        padded = any(re.search(r"\.\d\d0", text) for text, _ in unclear)
-        nearer_thousands = median(whole) ** 2 > median(r.values["."] * r.values[","] for _, r in unclear)
-        return None if money or padded or nearer_thousands else "."
-    if money:
+    if _speak_for_thousands(readings, unclear, money):
+        return None
+    # Rows that do not count may be of another table, so they only raise a doubt.
+    others = [reading for row in sheet.rows if column < len(row) and (reading := read(row[column]))]
+    if money or (not marks_shown(others) and _speak_for_thousands(others, unclear, money)):
         text, reading = unclear[0]
         message = "%s: read %s as %g; if the point parts thousands, %s"
         log.warning(message, source, show(text), reading.values["."], remedy)
     return "."
+
+
+def _speak_for_thousands(readings: list[Reading], unclear: list[tuple[str, Reading]], money: bool) -> bool:
+    """Whether the whole numbers among them do. No format writes both 1.250 and 980 with a decimal point."""
+    whole = [abs(r.values["."]) for r in readings if r.values["."] == r.values[","] != 0]
+    if not whole:
+        return False
+    padded = any(re.search(r"\.\d\d0", text) for text, _ in unclear)
+    return money or padded or median(whole) ** 2 > median(r.values["."] * r.values[","] for _, r in unclear)
 
 
 def _values(cells: Cells, readings: list[Reading], mark: str | None, remedy: str) -> list[float]:
@@ -162,27 +170,3 @@ def _values(cells: Cells, readings: list[Reading], mark: str | None, remedy: str
             refuse_cell(row, cell, f"is past the limit of {MAX_MAGNITUDE:g}")
         result.append(value)
     return result
-
-
-def _check_formulas(sheet: Sheet, column: int, rows: Sequence[int], values: list[float], source: str) -> None:
-    """A workbook that was saved again without calculating no longer says that its zeros are placeholders."""
-    results = {row: value for row, value in zip(rows, values, strict=True) if (row, column) in sheet.formulas}
-    if results and not any(results.values()):
-        message = (
-            "%s: every formula gives 0 (%s); if they were never calculated, recalculate and save the file"
-        )
-        log.warning(message, source, named_rows(sorted(results)))
-
-
-def _check_row_names(sheet: Sheet, cells: Cells, source: str) -> None:
-    """Without quotes, R's row 2 with the value 180 is 2 180 or 2,180, which is also one number."""
-    if not sheet.delimiter or len(cells) < 3 or any(len(sheet.rows[row]) > 1 for row, _ in cells):
-        return
-    parts = [re.match(r"(\d{1,9})([ ,])\d", cell) for _, cell in cells[:HEADER_ROWS]]
-    if not all(parts):
-        return
-    names = [int(part[1]) for part in parts if part]
-    spaced = all(part and part[2] == " " for part in parts)
-    if all(a + 1 == b or (spaced and a < b) for a, b in pairwise(names)):
-        message = "%s: read %s as one number; if the rows start with row names, save the file without them"
-        log.warning(message, source, show(cells[0][1]))

@@ -10,10 +10,11 @@ from functools import lru_cache
 from typing import Any
 
 from tandemlab.errors import InputError
+from tandemlab.inputs.limits import MAX_COUNT
 from tandemlab.inputs.values import is_list, refuse, show, suggestion
 from tandemlab.reading.spreadsheets.cells import read, why_not
 from tandemlab.reading.spreadsheets.sheet import Uncalculated, folded, named_rows, refuse_cell
-from tandemlab.reading.spreadsheets.stamps import days_of
+from tandemlab.reading.spreadsheets.stamps import DAY_FIRST_ADVICE, days_of, orders, read_stamp
 from tandemlab.reading.spreadsheets.table import Column
 
 log = logging.getLogger(__name__)
@@ -71,14 +72,20 @@ def parse_where(where: object) -> dict[str | int, list[Any]]:
 class Filter:
     """Picks the rows of a column's table that meet all conditions."""
 
-    def __init__(self, column: Column, conditions: dict[str | int, list[Any]]) -> None:
-        self._conditions = [_Condition(column, name, values) for name, values in conditions.items()]
+    def __init__(
+        self, column: Column, conditions: dict[str | int, list[Any]], day_first: bool | None
+    ) -> None:
+        self._conditions = [
+            _Condition(column, name, values, day_first) for name, values in conditions.items()
+        ]
         self.has_conditions = bool(conditions)
 
     def picks(self, row: int) -> bool:
-        return all(condition.matches(condition.cell(row)) for condition in self._conditions)
+        return all(condition.matched(condition.cell(row)) for condition in self._conditions)
 
     def picked(self, rows: list[int], source: str) -> list[int]:
+        for condition in self._conditions:
+            condition.check(rows, source)
         for condition in self._conditions:
             rows = condition.picked(rows, source)
         return rows
@@ -87,12 +94,8 @@ class Filter:
 class _Condition:
     """Text counts in any letter case, a number in any spelling, and a date at any time of that day."""
 
-    def __init__(self, column: Column, name: str | int, values: list[Any]) -> None:
+    def __init__(self, column: Column, name: str | int, values: list[Any], day_first: bool | None) -> None:
         self._sheet, self._place, self._name, self._values = column.sheet, column.beside(name), name, values
-        self._words = set(map(_as_typed, values))
-        self._numbers = set(map(_only_number, values)) - {None}
-        self._days = {day for value in values for day in _only_day(value)}
-        self.matches = lru_cache(2**15, typed=True)(self._matches)
         # A cell that is merged over several rows belongs to each of them.
         self._merged = {
             row: self._sheet.at(rows.start, columns.start)
@@ -100,32 +103,65 @@ class _Condition:
             if self._place in columns
             for row in range(rows.start, min(rows.stop, len(self._sheet.rows)))
         }
+        # The places in `values` of each text, number and moment.
+        self._wanted: dict[object, int] = {}
+        for k, value in enumerate(values):
+            self._wanted |= dict.fromkeys(_meanings(value), k)
+        self._orders: list[int] = []
+        if any(isinstance(key, datetime.date) for key in self._wanted):
+            stamps = (read_stamp(self.cell(row)) for row in range(column.header + 1, len(self._sheet.rows)))
+            days = {stamp.days for stamp in stamps if stamp and stamp.days}
+            self._orders = [k for k in orders(day_first) if all(pair[k] for pair in days)] or [0, 1]
+        self.matched = lru_cache(2**15, typed=True)(self._matched)
 
     def cell(self, row: int) -> Any:
         return self._merged[row] if row in self._merged else self._sheet.at(row, self._place)
 
-    def picked(self, rows: list[int], source: str) -> list[int]:
-        cells = {row: self.cell(row) for row in rows}
-        for row, cell in cells.items():
+    def check(self, rows: list[int], source: str) -> None:
+        """Name a wanted value that none of these rows has."""
+        cells = {self.cell(row): row for row in rows}
+        for cell, row in cells.items():
             if isinstance(cell, Uncalculated):
                 refuse_cell(row, cell, why_not(cell))
-        picked = [row for row, cell in cells.items() if self.matches(cell)]
-        if rows and not picked:
-            seen = list(dict.fromkeys(str(cell) for cell in cells.values() if cell != ""))[:_LISTED_VALUES]
-            hint = suggestion(str(self._values[0]), seen) if seen else "that column is empty"
-            wanted = " or ".join(map(show, self._values[:3]))
-            raise InputError(f"where: no row has {show(self._name)} = {wanted}; {hint}")
-        if not self.matches("") and (empty := [row for row, cell in cells.items() if cell == ""]):
-            log.warning("%s: left out %s, where %s is empty", source, named_rows(empty), show(self._name))
-        return picked
+        found = {k for cell in cells for k in self.matched(cell)}
+        if rows and (missing := [value for k, value in enumerate(self._values) if k not in found]):
+            seen = [str(cell) for cell in cells if cell != ""][:_LISTED_VALUES]
+            hint = suggestion(str(missing[0]), seen) if seen else "that column is empty"
+            problem = f"where: no row has {show(self._name)} = {show(missing[0])}; {hint}"
+            if not found:
+                raise InputError(problem)
+            log.warning("%s: %s", source, problem)
 
-    def _matches(self, cell: Any) -> bool:
-        if _as_typed(cell) in self._words or (self._numbers and _only_number(cell) in self._numbers):
-            return True
-        days = days_of(cell) if self._days else []
-        if len(days) > 1 and not self._days.isdisjoint(days):
-            raise InputError(f"where: {show(cell)} could have the day or the month first; give it as written")
-        return not self._days.isdisjoint(days)
+    def picked(self, rows: list[int], source: str) -> list[int]:
+        if not self.matched("") and (empty := [row for row in rows if self.cell(row) == ""]):
+            log.warning("%s: left out %s, where %s is empty", source, named_rows(empty), show(self._name))
+        return [row for row in rows if self.matched(self.cell(row))]
+
+    def _matched(self, cell: Any) -> set[int]:
+        """The places in `values` of those that the cell is."""
+        # Two texts such as 1.1 and 1.10 differ, so text meets a number only by that number's value.
+        keys: list[object] = [_as_typed(cell), _only_number(cell)]
+        keys += [] if isinstance(cell, str) else [("written", _only_number(cell))]
+        if self._orders and (stamp := read_stamp(cell)) and stamp.days:
+            days = {day for k in self._orders if (day := stamp.days[k])}
+            time = datetime.timedelta(seconds=stamp.seconds or 0)
+            moments = [*days, *(datetime.datetime.combine(day, datetime.time.min) + time for day in days)]
+            if len(days) > 1 and any(moment in self._wanted for moment in moments):
+                raise InputError(
+                    f"where: {show(cell)} could have the day or the month first; {DAY_FIRST_ADVICE}"
+                )
+            keys += moments
+        return {self._wanted[key] for key in keys if key in self._wanted}
+
+
+def _meanings(value: object) -> list[object]:
+    """The keys under which a cell finds a wanted value."""
+    number, keys = _only_number(value), list[object]([_as_typed(value)])
+    if number is not None and abs(number) < MAX_COUNT:
+        keys.append(("written", number) if isinstance(value, str) else number)
+    if isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", value.strip()):
+        keys += days_of(value)
+    return [*keys, value] if isinstance(value, datetime.date) else keys
 
 
 def _as_typed(cell: object) -> str:
@@ -137,10 +173,3 @@ def _only_number(cell: object) -> float | None:
     reading = read(cell)
     values = set(reading.values.values()) if reading else set()
     return values.pop() if len(values) == 1 else None
-
-
-def _only_day(value: object) -> list[datetime.date]:
-    """The day that a condition names, as a date or as 2024-05-31."""
-    if isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", value.strip()):
-        return days_of(value)
-    return [value] if type(value) is datetime.date else []

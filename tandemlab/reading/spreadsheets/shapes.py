@@ -17,7 +17,8 @@ Shape: TypeAlias = tuple[int, ...]
 
 # A column counts as filled, or as empty, if it is so in this many rows above.
 _RECENT_ROWS = 5
-_FIRST_DIGIT = re.compile(r"(\W*+\d)|\D*+\d")
+# A figure starts with a digit, and is not one number before words, as in 90th percentile.
+_FIRST_DIGIT = re.compile(r"(\W*+\d(?!\w*+ [^\W\d]{3,}+\D*$))|\D*+\d")
 
 
 class Difference(IntEnum):
@@ -26,7 +27,7 @@ class Difference(IntEnum):
     NONE = 0
     # A cell is missing, or a remark is added. Observations do that too.
     SLIGHT = 1
-    # The first cell is missing, or words stand in a column that has figures or no header.
+    # The first cell is missing for the first time, or words stand in a column that has figures or no header.
     MARKED = 2
     # A label stands in place of the row's number, date or code.
     LABELLED = 3
@@ -66,6 +67,7 @@ class Pattern:
             self._header = header
             self._headed = [not header or filled(header[place : place + 1]) for place in self._columns]
             self._wordiest = [EMPTY] * len(self._columns)
+            self._barest = [WORDS] * len(self._columns)
             self._recent: deque[Shape] = deque(maxlen=_RECENT_ROWS)
 
     def shape(self, row: Row) -> Shape:
@@ -78,6 +80,7 @@ class Pattern:
     def add(self, shape: Shape) -> None:
         if shape not in self._recent:
             self._wordiest = list(map(max, self._wordiest, shape))
+            self._barest = list(map(min, self._barest, shape))
         self._recent.append(shape)
 
     def has_other_columns(self) -> bool:
@@ -87,20 +90,19 @@ class Pattern:
         if not self._recent or shape in self._recent:
             return Difference.NONE
         found, is_first, lacks_first, remarked = Difference.NONE, True, False, False
-        for here, above, wordiest, headed, place in zip(
-            shape, zip(*self._recent, strict=True), self._wordiest, self._headed, self._columns, strict=True
-        ):
+        for k, (here, above) in enumerate(zip(shape, zip(*self._recent, strict=True), strict=True)):
+            wordiest = self._wordiest[k]
             if all(above):
-                first = is_first and place < self._column
+                first = is_first and self._columns[k] < self._column
                 is_first = False
                 if here > wordiest:
                     found = max(found, Difference.LABELLED if first and here == WORDS else Difference.MARKED)
                 elif here == EMPTY:
-                    lacks_first |= first
-                    found = max(found, Difference.MARKED if first else Difference.SLIGHT)
+                    lacks_first |= first and self._barest[k] > EMPTY
+                    found = max(found, Difference.MARKED if lacks_first else Difference.SLIGHT)
                 elif here not in above:
                     found = max(found, Difference.SLIGHT)
             elif here > FIGURE and not any(above):
                 remarked = True
-                found = max(found, Difference.SLIGHT if headed or wordiest else Difference.MARKED)
+                found = max(found, Difference.SLIGHT if self._headed[k] or wordiest else Difference.MARKED)
         return Difference.LABELLED if lacks_first and remarked else found

@@ -12,6 +12,7 @@ from tandemlab.inputs.limits import MAX_WORD_LENGTH
 from tandemlab.reading.spreadsheets.cells import plain_text
 
 DAY = 86_400
+DAY_FIRST_ADVICE = "add day_first = true or false beside file"
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _STAMP = re.compile(
     r"(?:(?P<date>.*?\d)(?:t|,? |\. | at ))??"
@@ -50,6 +51,11 @@ def read_stamp(cell: object) -> Stamp | None:
     if isinstance(cell, datetime.timedelta):
         return Stamp((), cell.total_seconds())
     return _read_text(cell) if isinstance(cell, str) and len(cell) <= MAX_WORD_LENGTH else None
+
+
+def orders(day_first: bool | None) -> tuple[int, ...]:
+    """The places in a stamp's `days` that may be meant."""
+    return (0, 1) if day_first is None else (0 if day_first else 1,)
 
 
 def days_of(cell: object) -> list[datetime.date]:
