@@ -7,21 +7,7 @@ venv=$1
 # With libopenmpi-dev, `make mpi` can build PETSc for the mpiexec that this puts on PATH.
 packages=(openmpi-bin libopenmpi-dev python3-mpi4py python3-petsc4py python3-venv python3-dev
     slurmctld slurmd slurm-client munge libpmix-dev)
-fail() { echo "error: $*" >&2; exit 1; }
-
-command -v dpkg-query >/dev/null || fail "the cluster tests need Debian's packages: ${packages[*]}"
-missing=()
-for package in "${packages[@]}"; do
-    [ "$(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null)" = installed ] || missing+=("$package")
-done
-if [ ${#missing[@]} -gt 0 ]; then
-    [ "$(id -u)" = 0 ] ||
-        fail "run this, then make again: sudo apt-get install --no-install-recommends ${missing[*]}"
-    echo "Installing ${missing[*]}."
-    apt-get update -qq
-    DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
-        -o DPkg::Lock::Timeout=600 "${missing[@]}" >/dev/null
-fi
+bash "$(dirname "$0")/debian_packages.sh" "${packages[@]}"
 
 stamp=$venv/.tandemlab-installed
 if [ -e "$stamp" ] && [ -z "$(find "$0" pyproject.toml setup.py kernels -newer "$stamp")" ]; then exit 0; fi
