@@ -26,7 +26,14 @@ from tandemlab.reading.spreadsheets.cells import is_number, why_not
 from tandemlab.reading.spreadsheets.doubts import doubt_split_numbers
 from tandemlab.reading.spreadsheets.files import read_tabs
 from tandemlab.reading.spreadsheets.numbers import column_numbers
-from tandemlab.reading.spreadsheets.sheet import HEADER_ROWS, Sheet, Uncalculated, folded, refuse_cell
+from tandemlab.reading.spreadsheets.sheet import (
+    HEADER_ROWS,
+    Sheet,
+    Uncalculated,
+    folded,
+    read_sheets,
+    refuse_cell,
+)
 from tandemlab.storage.files import on_first_rank, shown
 from tandemlab.storage.npy import map_prices
 from tandemlab.storage.price_tables import CARD_COLUMNS, CARD_VERSION, MOST_STATES, price_headers
@@ -80,7 +87,7 @@ class _Table:
     @classmethod
     def find(cls, path: Path) -> _Table:
         found = []
-        for sheet in (tab.read() for tab in read_tabs(str(path), "price") if not tab.hidden):
+        for sheet in read_sheets(tab for tab in read_tabs(str(path), "price") if not tab.hidden):
             for index, row in enumerate(sheet.rows[:HEADER_ROWS]):
                 # A name in brackets is for people. It may have been changed, or mangled by an encoding.
                 headers = [folded(cell).partition("(")[0].strip() for cell in row]

@@ -275,6 +275,12 @@ def test_a_small_file_that_unpacks_to_too_much(end, element, words, read):
         read(edited(PLAIN, end, element * 2_200_000 + end), "Wash")
 
 
+def test_the_sheets_of_a_workbook_share_one_limit(read):
+    data = edited(workbook(A=ROWS, B=ROWS, C=ROWS), b"</sheetData>", b"<row/>" * 700_000 + b"</sheetData>")
+    with pytest.raises(tl.InputError, match="2,000,000 cells"):
+        read(data, "Wash")
+
+
 def test_cells_far_to_the_right_count_with_the_room_that_they_take(read):
     rows = b"".join(b'<row r="%d"><c r="XFD%d"><v>1</v></c></row>' % (k, k) for k in range(7, 200))
     with pytest.raises(tl.InputError, match="2,000,000 cells"):

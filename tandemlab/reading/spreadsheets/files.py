@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import os
+from functools import partial
 
 from tandemlab.errors import InputError
 from tandemlab.inputs.limits import MAX_SHEET_BYTES
 from tandemlab.inputs.values import refuse, show, suggestion
 from tandemlab.reading.decoding import similar_file
 from tandemlab.reading.spreadsheets.delimited import read_delimited
-from tandemlab.reading.spreadsheets.sheet import SAVE_AS, Sheet, Tab, filled, folded
+from tandemlab.reading.spreadsheets.sheet import SAVE_AS, Sheet, Tab, filled, folded, read_sheets
 from tandemlab.reading.spreadsheets.workbook import Workbook
 
 
@@ -20,7 +21,7 @@ def read_tabs(path: str, header: str | None) -> list[Tab]:
         return Workbook(data).tabs
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"is an .xls workbook, or has a password; {SAVE_AS}, without one")
-    return [Tab("", False, lambda: read_delimited(data, header))]
+    return [Tab("", False, lambda: partial(read_delimited, data, header))]
 
 
 def _content(path: str) -> bytes:
@@ -42,7 +43,7 @@ def chosen_sheets(tabs: list[Tab], sheet: object) -> list[Sheet]:
     """The sheet that was asked for, or else all that show something. Numbers count the visible tabs."""
     visible = [tab for tab in tabs if not tab.hidden]
     if sheet is None:
-        sheets = [page for page in (tab.read() for tab in visible) if any(map(filled, page.rows))]
+        sheets = [page for page in read_sheets(visible) if any(map(filled, page.rows))]
         if not sheets:
             raise InputError("is empty")
         return sheets
@@ -53,7 +54,7 @@ def chosen_sheets(tabs: list[Tab], sheet: object) -> list[Sheet]:
     found = (named or numbered) if isinstance(sheet, str) else (numbered or named)
     if not found:
         refuse("sheet", sheet, f"no such sheet; {suggestion(str(sheet), [tab.name for tab in tabs])}")
-    page = found[0].read()
+    (page,) = read_sheets(found[:1])
     if not page.rows:
         refuse("sheet", sheet, f"{show(page.name)} is empty, or a chart")
     return [page]

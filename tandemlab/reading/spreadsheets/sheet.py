@@ -87,11 +87,16 @@ class Sheet:
 
 
 class Tab(NamedTuple):
-    """A sheet that is read only if it is asked for."""
+    """A sheet that is read only if it is asked for. `measure` checks its size, and gives what reads it."""
 
     name: str
     hidden: bool
-    read: Callable[[], Sheet]
+    measure: Callable[[], Callable[[], Sheet]]
+
+
+def read_sheets(tabs: Iterable[Tab]) -> list[Sheet]:
+    """All are measured before any is read, so that too much is refused at once."""
+    return [read() for read in [tab.measure() for tab in tabs]]
 
 
 def folded(cell: object) -> str:

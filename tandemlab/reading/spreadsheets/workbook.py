@@ -9,13 +9,20 @@ from __future__ import annotations
 
 import io
 import re
+from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
 from xml.etree.ElementTree import Element, iterparse
 
 from tandemlab.cached import cached_property
 from tandemlab.errors import InputError
-from tandemlab.inputs.limits import MAX_SHEET_CELLS, MAX_SHEET_COLUMNS, MAX_SHEET_ROWS, MAX_TABS
+from tandemlab.inputs.limits import (
+    MAX_PART_ELEMENTS,
+    MAX_SHEET_CELLS,
+    MAX_SHEET_COLUMNS,
+    MAX_SHEET_ROWS,
+    MAX_TABS,
+)
 from tandemlab.reading.spreadsheets.formats import BUILT_IN, from_iso, meaning, shown
 from tandemlab.reading.spreadsheets.formulas import area, column_index
 from tandemlab.reading.spreadsheets.package import Package, elements, naming_damage
@@ -48,24 +55,33 @@ class Workbook:
                     f"is past the limit of {MAX_TABS:,} sheets; save the one that you mean as CSV"
                 )
             self.tabs = [self._tab(entry, links) for entry in entries]
-        self._cells = 0
+        self._cells = self._formatting = 0
 
     def _tab(self, entry: Element, links: dict[str, tuple[str, str]]) -> Tab:
         name = _text(entry.get("name", "")) or "?"
         key = next((value for attribute, value in entry.items() if attribute.endswith("}id")), "")
         kind, part = links.get(key, ("", ""))
-        read = partial(self._sheet, name, part) if kind == "worksheet" else partial(Sheet, [], name)
-        return Tab(name, entry.get("state", "visible") != "visible", read)
+        measure = partial(self._measure, name, part if kind == "worksheet" else None)
+        return Tab(name, entry.get("state", "visible") != "visible", measure)
 
-    def _sheet(self, name: str, part_name: str) -> Sheet:
+    def _measure(self, name: str, part_name: str | None) -> Callable[[], Sheet]:
+        """A chart has no part with cells."""
+        if part_name is None:
+            return partial(Sheet, [], name)
         with naming_damage():
             part = self._package.part(part_name)
-            rows, cells = _count(part, b"row"), _count(part, b"c")
-            self.count(cells)
-            if rows > MAX_SHEET_ROWS:
-                raise InputError(f"is past the limit of {MAX_SHEET_ROWS:,} rows; save the column on its own")
-            _check_elements(part, rows + _ELEMENTS_A_CELL * cells)
-            return _Grid(self).read(part, name)
+        rows, cells = _count(part, b"row"), _count(part, b"c")
+        if rows > MAX_SHEET_ROWS:
+            raise InputError(f"is past the limit of {MAX_SHEET_ROWS:,} rows; save the column on its own")
+        self.count(max(cells, rows))
+        self._count_formatting(elements(part) - rows - _ELEMENTS_A_CELL * cells)
+        return partial(_Grid(self).read, part, name)
+
+    def _count_formatting(self, others: int) -> None:
+        """Elements other than cells, such as merged areas and the runs of rich text."""
+        self._formatting += max(others, 0)
+        if self._formatting > MAX_PART_ELEMENTS:
+            raise InputError("is past the limit on formatting beside its cells; save it as CSV")
 
     def count(self, cells: int) -> None:
         self._cells += cells
@@ -78,7 +94,7 @@ class Workbook:
         part = self._package.part(self._parts.get("sharedStrings", "xl/sharedStrings.xml"))
         if (count := _count(part, b"si")) > MAX_SHEET_CELLS:
             raise _too_many_cells()
-        _check_elements(part, _ELEMENTS_A_CELL * count)
+        self._count_formatting(elements(part) - _ELEMENTS_A_CELL * count)
         strings = []
         for _, element in iterparse(io.BytesIO(part)):
             if element.tag.rpartition("}")[2] == "si":
@@ -107,6 +123,7 @@ class _Grid:
         self._formulas: dict[tuple[int, int], Formula] = {}
         self._shared: dict[str | None, Formula] = {}
 
+    @naming_damage()
     def read(self, part: bytes, name: str) -> Sheet:
         merged: list[Area] = []
         index = -1
@@ -118,6 +135,7 @@ class _Grid:
                 element.clear()
             elif tag == "mergeCell":
                 merged.append(area(element.get("ref", "")))
+                element.clear()
         return Sheet(self._rows, name, formulas=self._formulas, merged=merged)
 
     def _add_row(self, index: int, row: Element) -> None:
@@ -186,12 +204,6 @@ def _count(part: bytes, tag: bytes) -> int:
     root = re.search(rb"<([\w.-]+:)?\w", part)
     start = b"<" + (root[1] or b"" if root else b"") + tag
     return sum(part.count(start + end) for end in (b" ", b">", b"/"))
-
-
-def _check_elements(part: bytes, expected: int) -> None:
-    """Refuse a part that is mostly something other than its cells."""
-    if elements(part) > expected + MAX_SHEET_CELLS // 2:
-        raise InputError("is past the limit on formatting beside its cells; save it as CSV")
 
 
 def _too_many_cells() -> InputError:
