@@ -11,6 +11,7 @@ A CSV table is part of the result while it has the checksum in result.json. Othe
 from __future__ import annotations
 
 import json
+import math
 import os
 import shutil
 import zlib
@@ -32,6 +33,9 @@ RESULT = "result.json"
 ARRAYS = {name: f"{name}.npy" for name in ("policy", "bias", "stationary")}
 TABLES = RULE, PRICES = "rule.csv", "prices.csv"
 PARTIAL, READY = ".tandemlab-partial", ".tandemlab-ready"
+# The quantiles that describe a law are computed, so their last digits vary with the version and the machine.
+# Those of a law in single precision are this far apart.
+_QUANTILE_TOLERANCE = 2e-7
 
 
 def current(folder: Path, name: str) -> Path:
@@ -56,7 +60,30 @@ def _record(path: Path) -> dict[str, Any] | None:
 
 def same_model(stored: Any, model: Model) -> bool:
     """Names aside."""
-    return bool(_nameless(stored) == _nameless(model.to_dict()))
+    return same_tables(_nameless(stored), _nameless(model.to_dict()))
+
+
+def same_tables(stored: Any, given: Any) -> bool:
+    """Equal, but for round-off in the quantiles that describe a law."""
+    if stored == given:
+        return True
+    if isinstance(stored, dict) and isinstance(given, dict):
+        return stored.keys() == given.keys() and all(
+            (_same_quantiles if key == "quantiles" else same_tables)(stored[key], given[key]) for key in given
+        )
+    lists = isinstance(stored, list) and isinstance(given, list)
+    return lists and len(stored) == len(given) and all(map(same_tables, stored, given))
+
+
+def _same_quantiles(stored: Any, given: list[float]) -> bool:
+    if not isinstance(stored, list) or len(stored) != len(given):
+        return False
+    # A quantile near 0 has the round-off of the others.
+    floor = _QUANTILE_TOLERANCE * sorted(map(abs, given))[len(given) // 2] if given else 0
+    return all(
+        isinstance(old, float) and math.isclose(old, new, rel_tol=_QUANTILE_TOLERANCE, abs_tol=floor)
+        for old, new in zip(stored, given, strict=True)
+    )
 
 
 def _nameless(value: Any) -> Any:

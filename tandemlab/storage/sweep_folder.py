@@ -23,6 +23,7 @@ from tandemlab.errors import FolderError, InputError
 from tandemlab.inputs.values import show
 from tandemlab.storage.checkpoints import discard_checkpoint
 from tandemlab.storage.files import USE_FORCE, keep, on_first_rank, replacing, shown, write_json, writing
+from tandemlab.storage.folder import same_tables
 from tandemlab.storage.lock import LOCK, locked
 from tandemlab.storage.pictures import FORMATS, remove_picture
 from tandemlab.storage.results import versions
@@ -90,7 +91,7 @@ def _holds(folder: Path, request: Mapping[str, Any], force: bool) -> bool:
     # Listed first, since without locks another task may write the manifest meanwhile.
     present = [name for name in (MANIFEST, TABLE, PICTURE, POINTS) if os.path.lexists(folder / name)]
     stored = _read(folder / MANIFEST)
-    changed = [key for key in request if stored.get(key) != request[key]]
+    changed = [key for key in request if not same_tables(stored.get(key), request[key])]
     if stored.get("format_version") == FORMAT_VERSION and not changed:
         return True
     if present and not force:
