@@ -9,6 +9,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -28,8 +30,9 @@ _UNDERFLOW = 1e-300
 _HALVINGS = 64
 # Only the worst cells are halved in a round, so that a density with noise in it still ends.
 _MOST_HALVED = 1024
-# The cells must hold all but this much probability. Where f is infinite, one float's width holds up to 1e-8.
-_MOST_MISSED = 1e-7
+# The cells must hold all but round-off of the probability.
+# They miss more where f is infinite, since one float's width may hold 1e-8 there.
+_MOST_MISSED = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +58,11 @@ class Tail:
 
 
 def integrated(density: Callable[[Floats], Floats], low: float, high: float, median: float) -> Tail | None:
-    """The tail of a law from `low` to `high`. None if the probability that is found does not add up to 1."""
-    anchors = [value for value in (low, median, high) if np.isfinite(value)]
+    """The tail of a law from `low` to `high`. None if the probability that is found does not add up to 1.
+
+    The `median` tells where to look closely. It is NaN if it is not known.
+    """
+    anchors = [value for value in (low, median, high) if np.isfinite(value)] or [0.0]
     edges = np.add.outer(anchors, np.concatenate([-_DISTANCES, [0], _DISTANCES]))
     edges = np.unique(np.clip(edges, low, high))
     values = _sampled(density, edges[:-1], edges[1:])
@@ -71,7 +77,7 @@ def integrated(density: Callable[[Floats], Floats], low: float, high: float, med
     tails = _tails(edges, values)
     if not abs(tails[0] - 1) <= _MOST_MISSED:
         return None
-    return Tail(edges, tails[1:], _TO_MEANS @ values)
+    return Tail(edges, tails[1:], _maps().means @ values)
 
 
 def _sampled(density: Callable[[Floats], Floats], starts: Floats, ends: Floats) -> Floats:
@@ -83,14 +89,14 @@ def _sampled(density: Callable[[Floats], Floats], starts: Floats, ends: Floats) 
 
 def _tails(edges: Floats, values: Floats) -> Floats:
     """S at each edge."""
-    masses = np.diff(edges) * (_WEIGHTS @ values)
+    masses = np.diff(edges) * (_maps().weights @ values)
     return np.cumsum(np.append(masses, 0.0)[::-1])[::-1]
 
 
 def _rough_cells(edges: Floats, values: Floats) -> np.typing.NDArray[np.intp]:
     """The cells to halve, in rising order."""
     widths = np.diff(edges)
-    errors = widths * np.abs(_TO_COEFFICIENTS[-2:] @ values).max(axis=0)
+    errors = widths * np.abs(_maps().coefficients[-2:] @ values).max(axis=0)
     # Rounding a node to a float moves f by an amount that no halving removes.
     rounding = np.spacing(np.maximum(-edges[:-1], edges[1:])) * np.ptp(values, axis=0)
     allowed = _TOLERANCE * _tails(edges, values)[1:] + rounding + widths * _UNDERFLOW
@@ -104,7 +110,17 @@ def _means_to_the_end(coefficients: Reals) -> Floats:
     return np.transpose([chebyshev.chebdiv(column, [-1, 1])[0] for column in integrals.T])
 
 
-# From f at the nodes: its coefficients, those of m, and its mean over the whole cell.
-_TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, _NODES.size - 1))
-_TO_MEANS = _means_to_the_end(_TO_COEFFICIENTS)
-_WEIGHTS = chebyshev.chebval(-1.0, _TO_MEANS)
+class _Maps(NamedTuple):
+    """From f at the nodes: its coefficients, those of m, and its mean over the whole cell."""
+
+    coefficients: Reals
+    means: Floats
+    weights: Floats
+
+
+@cache
+def _maps() -> _Maps:
+    """Built on first use, since OpenBLAS takes 33 MB of addresses at its first call."""
+    coefficients = np.linalg.inv(chebyshev.chebvander(_NODES, _NODES.size - 1))
+    means = _means_to_the_end(coefficients)
+    return _Maps(coefficients, means, np.asarray(chebyshev.chebval(-1.0, means)))

@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NoReturn
 
 import numpy as np
@@ -14,7 +16,8 @@ from tandemlab.cached import cached_property
 from tandemlab.chain.arrays import Floats
 from tandemlab.chain.masks import has_masked, masked_as_nan
 from tandemlab.demand.distributions import ReservationPrice
-from tandemlab.demand.scipy_continuous import FAILURES, IntegratedLaw, integrates
+from tandemlab.demand.scipy_continuous import IntegratedLaw
+from tandemlab.demand.scipy_tails import FAILURES, integrates, tails_of, warn_of_integration
 from tandemlab.errors import InputError
 from tandemlab.inputs.limits import MAX_LIST_LENGTH
 from tandemlab.inputs.record import read_only
@@ -56,18 +59,40 @@ class ScipyDistribution(ReservationPrice):
                     "distribution", distribution.name, f"call it with its parameters: {distribution.shapes}"
                 )
             distribution = distribution.freeze()
-        self._set(distribution=distribution)
-        if has_masked(self._parameters):
+        arrays = _callers_arrays(distribution)
+        self._set(distribution=deepcopy(distribution) if arrays else distribution, _given_law=distribution)
+        if has_masked([self._parameters, getattr(getattr(distribution, "dist", None), "_histogram", ())]):
             refuse("distribution", self._title(), "has a masked parameter; give a number")
         try:
             with np.errstate(all="ignore"):
-                ends = np.asarray(distribution.support(), dtype=np.float64)
+                ends = np.asarray(self._support(), dtype=np.float64)
             valid = ends.shape == (2,) and ends[0] <= ends[1]
             valid = valid and np.isfinite(self._summed[1][0] if self._summed else self.price_for(0.5))
         except FAILURES:
             valid = False
         if not valid:
             refuse("distribution", self._title(), "needs one valid number for each of its parameters")
+
+    def _support(self) -> Any:
+        try:
+            return self.distribution.support()
+        except FAILURES:  # as for a truncation of a law whose support depends on its parameters
+            if self._integrated is None:
+                raise
+            return self._integrated.support
+
+    @cached_property
+    def _given_law(self) -> Any:
+        """The caller's object, of which `distribution` may be a copy."""
+        return self.distribution
+
+    @cached_property
+    def _identity(self) -> tuple[Any, ...]:
+        """A law without a name equals one that was made from the same object, holding the same numbers."""
+        return self._named or (
+            id(self._given_law),
+            *(a.tobytes() for a in _callers_arrays(self.distribution)),
+        )
 
     @cached_property
     def _classic(self) -> bool:
@@ -122,9 +147,7 @@ class ScipyDistribution(ReservationPrice):
 
     @cached_property
     def _integrated(self) -> IntegratedLaw | None:
-        return (
-            None if self._discrete or not integrates(self.distribution) else IntegratedLaw(self.distribution)
-        )
+        return None if self._discrete or not integrates(self.distribution) else _integrated_once(self)
 
     @cached_property
     def _summed(self) -> tuple[float, Floats] | None:
@@ -253,13 +276,32 @@ class ScipyDistribution(ReservationPrice):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, ScipyDistribution):
             return NotImplemented
-        return self.distribution is other.distribution or (bool(self._named) and self._named == other._named)
+        return self._identity == other._identity
 
     def __hash__(self) -> int:
-        return hash(self._named or id(self.distribution))
+        return hash(self._identity)
 
     def __repr__(self) -> str:
         return f"ScipyDistribution({printable(self._title())})"
+
+
+@lru_cache(maxsize=16)
+def _integrated_once(law: ScipyDistribution) -> IntegratedLaw | None:
+    """Equal laws share their tables, as the points of a sweep do."""
+    with np.errstate(all="ignore"):
+        tails = tails_of(law.distribution)
+    if tails is None:
+        warn_of_integration(printable(law._title()))
+        return None
+    return IntegratedLaw(tails)
+
+
+def _callers_arrays(law: Any) -> list[Any]:
+    """A classic law keeps its parameters and a histogram's edges as they were given."""
+    if not hasattr(law, "dist"):
+        return []
+    values = [*law.args, *law.kwds.values(), getattr(law.dist, "_hbins", None)]
+    return [value for value in values if isinstance(value, np.ndarray)]
 
 
 def _atom(value: Any, loc: Any) -> Floats:

@@ -2,6 +2,8 @@
 
 import math
 import pickle
+import subprocess
+import sys
 from decimal import Decimal
 
 import numpy as np
@@ -127,8 +129,9 @@ def test_a_truncated_law_is_priced_without_scipys_integrals(monkeypatch):
     assert_allclose(found.policy, expected.policy, rtol=1e-8)
 
 
-def test_a_density_that_cannot_be_tabulated_is_left_to_scipy():
+def test_a_density_that_cannot_be_tabulated_is_left_to_scipy(caplog):
     law = ScipyDistribution(from_density(lambda x: math.exp(-x)))
+    assert caplog.text.count("left to SciPy's integration") == 1
     assert law.survival(2) == pytest.approx(math.exp(-2))
     assert law.price_for(0.25) == pytest.approx(math.log(4))
 
@@ -136,3 +139,110 @@ def test_a_density_that_cannot_be_tabulated_is_left_to_scipy():
 def test_a_tabulated_law_pickles():
     law = ScipyDistribution(stats.geninvgauss(1, 2))
     assert pickle.loads(pickle.dumps(law)).survival(3) == law.survival(3)
+
+
+def made(name, **shapes):
+    return stats.make_distribution(getattr(stats, name))(**shapes)
+
+
+def cut(law, low, high=np.inf):
+    kept = law.sf(low) - law.sf(high)
+    return lambda x: (law.sf(x) - law.sf(high)) / kept
+
+
+ARCSINE, POLE = stats.arcsine(20, 10), stats.beta(2, 0.3, scale=30)
+FORMULAS = [
+    (lambda: made("arcsine") * 10 + 20, ARCSINE.sf),
+    (lambda: stats.order_statistic(made("arcsine") * 10 + 20, r=1, n=2), lambda x: ARCSINE.sf(x) ** 2),
+    (lambda: stats.truncate(made("beta", a=2, b=0.3) * 30, lb=3), cut(POLE, 3)),
+    (lambda: stats.truncate(made("beta", a=2, b=0.3), lb=0.1) * -30 + 40, lambda x: 1 - cut(POLE, 3)(40 - x)),
+    (lambda: stats.truncate(made("gamma", a=0.4) + 20, ub=25), cut(stats.gamma(0.4, 20), 20, 25)),
+    (lambda: stats.truncate(made("genpareto", c=0.1), lb=1) * 2, cut(stats.genpareto(0.1, scale=2), 2)),
+    (lambda: stats.truncate(made("invgauss", mu=0.5), lb=0.2), cut(stats.invgauss(0.5), 0.2)),
+    (lambda: stats.truncate(stats.Normal(mu=20), lb=10, ub=12), stats.truncnorm(-10, -8, 20).sf),
+    (lambda: stats.truncate(stats.Normal(), lb=8, ub=10), stats.truncnorm(8, 10).sf),
+    (lambda: stats.abs(stats.truncate(stats.Normal(), lb=-2, ub=2)), stats.truncnorm(0, 2).sf),
+    (lambda: 1 / stats.truncate(stats.Normal(), lb=1), lambda x: stats.truncnorm(1, np.inf).cdf(1 / x)),
+]
+
+
+@new_style
+@pytest.mark.parametrize(("make", "tail"), FORMULAS)
+def test_a_tail_comes_from_the_formula_of_the_law_inside(make, tail, caplog):
+    with np.errstate(invalid="ignore"):  # SciPy finds NaN for the mass of a truncated invgauss
+        given = make()
+    law = tl.Customers(arrival_rate=1, reservation_price=given).reservation_price
+    shares = np.array([0.9, 0.5, 0.1])
+    prices = law.price_for(shares)
+    assert_allclose(law.survival(prices), tail(prices), rtol=1e-13)
+    assert_allclose(tail(prices), shares, rtol=1e-11)
+    assert_allclose([law.price_for(share) for share in shares], prices, rtol=1e-13)
+    assert_allclose(law.density(prices), (tail(prices - 1e-7) - tail(prices + 1e-7)) / 2e-7, rtol=1e-5)
+    assert not caplog.text
+
+
+@new_style
+def test_tails_past_the_reach_of_a_formula():
+    far = ScipyDistribution(stats.truncate(stats.Normal(), lb=40))
+    assert far.survival(41) == pytest.approx(stats.truncnorm.sf(41, 40, np.inf), rel=1e-11, abs=0)
+    # Only the lower tail has a formula.
+    law = ScipyDistribution(made("maxwell") * 2)
+    assert law.survival(30) == pytest.approx(stats.chi.sf(15, 3), rel=1e-11, abs=0)
+
+
+def test_a_table_that_misses_the_mass_at_a_pole_is_not_used():
+    class Pole(stats.rv_continuous):
+        def _pdf(self, x):
+            return 0.5 / np.sqrt(1 - x)
+
+    assert ScipyDistribution(Pole(a=0, b=1)).survival(0.75) == pytest.approx(0.5, rel=1e-13)
+
+
+def test_a_table_needs_no_median():
+    class Law(stats.rv_continuous):
+        def _pdf(self, x):
+            return np.exp(-x)
+
+        def _ppf(self, share):
+            raise ValueError
+
+    assert ScipyDistribution(Law(a=0)).price_for(1e-50) == pytest.approx(50 * math.log(10))
+
+
+def test_equal_laws_share_a_table_and_a_formula_needs_none():
+    first, second = (ScipyDistribution(stats.skewnorm(-4, 20, 5)) for _ in range(2))
+    assert first._integrated is second._integrated is not None
+    assert ScipyDistribution(stats.skewnorm(a=4))._integrated is None
+
+
+def test_the_import_calls_no_lapack():
+    program = "import numpy; numpy.linalg.inv = None; import tandemlab.demand.integral"
+    subprocess.run([sys.executable, "-c", program], check=True)
+
+
+@pytest.mark.parametrize(
+    ("values", "make", "share"),
+    [
+        (15.0, lambda a: stats.expon(scale=a), math.exp(-1)),
+        (10.0, lambda a: stats.uniform(a, 10), 0.5),
+        ([0.0, 10, 20], lambda a: stats.rv_histogram(([1, 1], a), density=False), 0.25),
+        ([10.0, 20], lambda a: stats.rv_discrete(values=(a, [0.5, 0.5])), 0.5),
+        pytest.param(15.0, lambda a: stats.truncate(stats.Normal() + a, ub=a + 50), 0.5, marks=new_style),
+    ],
+)
+def test_a_later_change_to_a_parameter_does_not_reach_the_law(values, make, share):
+    array = np.array(values)
+    law = ScipyDistribution(make(array))
+    table = law.to_dict()
+    array *= 3
+    assert law.survival(15) == pytest.approx(share)
+    assert law.to_dict() == table == pickle.loads(pickle.dumps(law)).to_dict()
+
+
+def test_laws_from_one_histogram_are_equal_until_it_changes():
+    edges = np.array([0.0, 10, 20])
+    frozen = stats.rv_histogram(([1, 1], edges), density=False)()
+    first = ScipyDistribution(frozen)
+    assert len({first, ScipyDistribution(frozen)}) == 1
+    edges[1] = 5
+    assert first != ScipyDistribution(frozen)
