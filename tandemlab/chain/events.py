@@ -9,11 +9,11 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from tandemlab.chain.arrays import Floats, Indices, Reals, Region, Shape, along, extent, whole
 from tandemlab.chain.fields import Field, SparseField, as_field, is_flat, region_of
-from tandemlab.chain.kept import kept
+from tandemlab.chain.kept import SharedArray, kept
 from tandemlab.chain.masks import masked_as_nan
 from tandemlab.errors import InputError
 
@@ -81,7 +81,7 @@ class Event:
     rate: float
     shift: Shape
     factors: Mapping[int, Floats]
-    diagonal: Field | Callable[[Region], Floats] | None
+    diagonal: NDArray[Any] | SparseField | Callable[[Region], Floats] | None
 
     def __init__(
         self,
@@ -108,7 +108,18 @@ class Event:
         object.__setattr__(self, "rate", float(rate))
         object.__setattr__(self, "shift", tuple(int(step) for step in shift))
         object.__setattr__(self, "factors", tables)
-        object.__setattr__(self, "diagonal", field)
+        if isinstance(field, SharedArray):
+            object.__setattr__(self, "_shared", field)
+        object.__setattr__(self, "diagonal", field.values if isinstance(field, SharedArray) else field)
+
+    @property
+    def _checked_diagonal(self) -> Any:
+        """The diagonal, which refuses to be read if it is the caller's array and has changed."""
+        return vars(self).get("_shared", self.diagonal)
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {name: value for name, value in vars(self).items() if name != "_shared"}
+        return state | {"diagonal": self._checked_diagonal}
 
     def __repr__(self) -> str:
         factors = f", factors on axes {sorted(self.factors)}" if self.factors else ""
@@ -154,7 +165,7 @@ def axis_factor(event: Event, axis: int, length: int, at: Indices) -> Floats:
 def diagonal_in(event: Event, shape: Shape, region: Region) -> Floats:
     assert event.diagonal is not None
     if not callable(event.diagonal):
-        return region_of(event.diagonal, shape, region)
+        return region_of(event._checked_diagonal, shape, region)
     part = _diagonal(event.diagonal(region))
     try:
         return region_of(part, extent(region), whole(extent(region)))

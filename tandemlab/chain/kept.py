@@ -1,7 +1,8 @@
 """A caller's array that is read after the call has returned, when the caller may have changed it.
 
-It is copied. Only a large array that is read-only or mapped from a file is shared instead, since it may not
-fit in memory. Checksums then tell whether it still holds what was given.
+It is copied, as float64. All who are given the same array with the same contents get the same copy.
+Only a large array that is read-only or mapped from a file is not copied, since it may not fit in memory.
+Checksums then tell whether it still holds what was given.
 """
 
 from __future__ import annotations
@@ -10,12 +11,16 @@ import mmap
 import zlib
 from dataclasses import dataclass, replace
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from tandemlab.chain.arrays import BLOCK_ENTRIES, Shape, blocks
+from tandemlab.chain.arrays import BLOCK_ENTRIES, Floats, Shape, blocks
 from tandemlab.errors import InputError
+
+# The copies that are in use, by the address and layout of their originals.
+_COPIES: WeakValueDictionary[tuple[Any, ...], Floats] = WeakValueDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +62,8 @@ def kept(values: NDArray[Any], what: str, shape: Shape | None = None) -> NDArray
     shape = values.shape if shape is None else shape
     distinct = unrepeated(values)
     if distinct.size <= BLOCK_ENTRIES or (values.flags.writeable and not _is_mapped(values)):
-        return np.broadcast_to(distinct.copy(), shape)
+        copy = _copy(distinct)
+        return copy if copy.shape == shape else np.broadcast_to(copy, shape)
     checksums = tuple((block, _checksum(block)) for block in blocks(_in_memory_order(distinct)))
     return SharedArray(np.broadcast_to(distinct, shape), checksums, what)
 
@@ -65,6 +71,24 @@ def kept(values: NDArray[Any], what: str, shape: Shape | None = None) -> NDArray
 def unrepeated(values: NDArray[Any]) -> NDArray[Any]:
     """A view without the repeats of a broadcast array."""
     return values[..., *(slice(None) if stride else slice(1) for stride in values.strides)]
+
+
+def _copy(values: NDArray[Any]) -> Floats:
+    place = (values.ctypes.data, values.shape, values.strides, values.dtype)
+    copy = _COPIES.get(place)
+    if copy is None or not _equal(copy, values):
+        copy = _COPIES[place] = np.array(values, dtype=np.float64, order="C")
+        copy.flags.writeable = False
+    return copy
+
+
+def _equal(copy: Floats, values: NDArray[Any]) -> bool:
+    """Bit by bit, so that NaN equals itself."""
+    pairs = zip(blocks(np.atleast_1d(copy)), blocks(np.atleast_1d(values)), strict=True)
+    return copy.shape == values.shape and all(
+        np.array_equal(ours.view(np.int64), np.asarray(theirs, np.float64).view(np.int64))
+        for ours, theirs in pairs
+    )
 
 
 def _is_mapped(values: NDArray[Any]) -> bool:

@@ -106,3 +106,21 @@ def test_a_change_to_an_array_that_was_not_copied_is_refused(chain, tmp_path):
     for use in (up_rates, tl.stationary, lambda q: q @ np.ones(LARGE), pickle.dumps):
         with pytest.raises(tl.InputError, match="has changed since it was given"):
             use(generator)
+
+
+def test_events_share_one_copy_while_the_contents_are_equal():
+    rates = np.full(LARGE, 2.0)
+    first, second = (tl.Event(1, (step,), diagonal=rates) for step in (1, -1))
+    rates[-1] = 3
+    third = tl.Event(1, (1,), diagonal=rates)
+    assert first.diagonal is second.diagonal
+    assert (first.diagonal[-1], third.diagonal[-1]) == (2, 3)
+
+
+@pytest.mark.parametrize(
+    "given", [[True, True], np.ones(2, np.uint8), np.ones(LARGE, bool), read_only(np.ones(LARGE))]
+)
+def test_a_dense_diagonal_is_a_read_only_array_of_floats(given):
+    diagonal = tl.Event(1, (1,), diagonal=given).diagonal
+    assert (type(diagonal), diagonal.dtype, diagonal.flags.writeable) == (np.ndarray, np.float64, False)
+    assert_array_equal(diagonal + diagonal, 2)
