@@ -6,7 +6,7 @@ Q = Σ_e D_e (⊗_j A_ej − ⊗_j diag(A_ej 1)), where each factor A_ej has one
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -30,31 +30,42 @@ from tandemlab.errors import InputError, TooLargeError
 MOST_AXES = 31
 
 
+def _keeping_masks(name: str) -> Callable[..., Any]:
+    """SciPy's method, with NaN for what is masked. An operator that it returns has such methods too."""
+
+    def method(self: _Operator, *operands: Any) -> Any:
+        plain = (masked_as_nan(x) if has_masked(x) else x for x in operands)
+        result = getattr(LinearOperator, name)(self, *plain)
+        return _Derived(result) if isinstance(result, LinearOperator) else result
+
+    return method
+
+
 class _Operator(LinearOperator):  # type: ignore[misc]
     """SciPy's products drop a vector's mask before `_matvec` sees it. Here its masked entries are NaN."""
 
-    def dot(self, x: Any) -> Any:
-        return super().dot(masked_as_nan(x) if has_masked(x) else x)
-
-    def __rmul__(self, x: Any) -> Any:
-        return super().__rmul__(masked_as_nan(x) if has_masked(x) else x)
-
-    def _adjoint(self) -> _Operator:
-        return _Transposed(self)
-
-    _transpose = _adjoint
+    dot = _keeping_masks("dot")
+    __rmul__ = _keeping_masks("__rmul__")
+    __truediv__ = _keeping_masks("__truediv__")
+    __pow__ = _keeping_masks("__pow__")
+    __add__ = _keeping_masks("__add__")
+    __neg__ = _keeping_masks("__neg__")
+    _adjoint = _keeping_masks("_adjoint")
+    _transpose = _keeping_masks("_transpose")
 
 
-class _Transposed(_Operator):
-    def __init__(self, operator: _Operator) -> None:
+class _Derived(_Operator):
+    """A multiple, sum, product, power or transpose."""
+
+    def __init__(self, operator: LinearOperator) -> None:
         super().__init__(operator.dtype, operator.shape)
-        self._operator = operator
+        self._operator, self.args = operator, operator.args
 
     def _matvec(self, x: NDArray[Any]) -> Any:
-        return self._operator._rmatvec(x)
+        return self._operator._matvec(masked_as_nan(x))
 
     def _rmatvec(self, x: NDArray[Any]) -> Any:
-        return self._operator._matvec(x)
+        return self._operator._rmatvec(masked_as_nan(x))
 
 
 class KroneckerGenerator(_Operator):

@@ -29,6 +29,8 @@ USES = """
     tl.Station(service_times=a, buffer=1); tl.Station(rate=1, buffer=1, join_probability=a / 4)
     tl.Customers(arrival_rate=1, reservation_price=tl.Exponential(1), prices=a)
     tl.Customers(arrival_rate=1, reservation_price=stats.norm(a[1]))
+    tl.Customers(arrival_rate=1, reservation_price=stats.rv_histogram((a, [0, 1, 2, 3])))
+    tl.evaluate(LINE.with_buffer("inf"), prices=a[:2]); tl.evaluate(LINE.with_buffer("inf"), prices=[a[:2]])
     LINE.replace({"stations.1.holding_cost": a}); LINE.stations[0].service_rates(a)
     tl.sweep(LINE, {"stations.1.holding_cost": a}, price=5); tl.allocate(LINE, a[1], price=5)
     analytic.elasticity(PEOPLE, a); analytic.discipline_gains(LINE, a); analytic.static_measures(LINE, a[1])
@@ -49,6 +51,21 @@ def test_an_entry_that_is_not_needed_may_be_masked():
     assert tl.evaluate(LINE, prices=np.ma.masked_less([5, 5, -1], 0)).gain == pytest.approx(5 * 6 / 7)
     pairs = tl.KroneckerGenerator((3,), [tl.Event(1, (2,)), tl.Event(3, (-2,))])
     assert tl.average_reward(pairs, np.ma.masked_equal([0, 9, 8], 9), start=(0,)).gain == pytest.approx(2)
+
+
+def test_the_nan_that_ends_a_policy_may_be_masked():
+    endless = LINE.with_buffer("inf")
+    assert tl.evaluate(endless, prices=np.ma.masked_invalid([5, 5, np.nan])).gain == pytest.approx(5)
+
+
+@pytest.mark.parametrize("formula", ["2 * A", "A * 2", "-A", "A / 2", "A + A", "A - 3 * A.T", "(-A @ A).T"])
+def test_an_operator_made_from_a_generator_reads_under_no_mask(formula):
+    operator, matrix = eval(formula, {"A": Q}), eval(formula, {"A": Q.to_scipy().toarray()})
+    assert_allclose(operator @ np.eye(3), matrix)
+    assert_allclose(np.eye(3) @ operator, matrix)
+    x = np.ma.masked_equal([1, 2, 3], 3)
+    for product in (operator @ x, x @ operator, operator.H @ x, operator**2 @ x, operator.matvec(x)):
+        assert np.isnan(product[1:]).all()
 
 
 def test_what_is_computed_entry_by_entry_is_nan_there():

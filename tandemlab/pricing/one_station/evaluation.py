@@ -13,7 +13,7 @@ from tandemlab.analytic.one_station.birth_death import BirthDeath
 from tandemlab.analytic.one_station.static import static_law, static_measures
 from tandemlab.analytic.one_station.unbounded import constant_from
 from tandemlab.chain.arrays import Floats, StateArray, whole
-from tandemlab.chain.masks import masked_as_nan
+from tandemlab.chain.masks import has_masked, masked_as_nan
 from tandemlab.errors import InputError, TooLargeError
 from tandemlab.lines.axes import Axes
 from tandemlab.lines.card import Card
@@ -138,8 +138,15 @@ def _price_table(line: Line, prices: ArrayLike | StateArray) -> Floats:
         table = np.empty(0)
     if table.dtype.kind not in "fiu" or table.ndim != 2 or len(table) != classes or not table.size:
         raise InputError(f"prices must be an array of numbers with shape ({classes}, occupancies)")
-    if table.shape[1] > 1 and np.isnan(table[:, -1]).all():
+    if table.shape[1] > 1 and np.isnan(table[:, -1]).all() and _ends_a_policy(prices):
         table = table[:, :-1]
     return GivenPrices(Axes.of_array(line, (table.shape[1] + 1,)), classes, 0).checked(
         table, whole(table.shape[1:])
     )
+
+
+def _ends_a_policy(prices: Any) -> bool:
+    """Whether the last NaN is the array's own. A masked last price is missing, since it would repeat."""
+    if not has_masked(prices):
+        return True
+    return isinstance(prices, np.ndarray) and bool(np.isnan(np.asarray(prices)[..., -1]).all())
