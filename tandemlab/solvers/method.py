@@ -179,9 +179,12 @@ def choose_method(
             if job.settings.method == "direct"
             else "use smaller buffers, or more nodes: `tandemlab plan MODEL --ranks N` sizes a job"
         )
+        limits = _set_limits()
+        named = f" ({', and '.join(limits.values())})" if limits else ""
+        raising = f"raise {' and '.join(limits)}, or " if limits else ""
         raise TooLargeError(
             f"this model has {count(math.prod(shape))} states and needs about {size(need)} "
-            f"of memory{where}, but there is {size(int(room))}{_set_limits()}; {advice}"
+            f"of memory{where}, but there is {size(int(room))}{named}; {raising}{advice}"
         )
     _leave_room(method, job)
     if job.backend == "petsc" and not (method.direct or job.lean) and workload.solves_bias:
@@ -189,14 +192,15 @@ def choose_method(
     return method
 
 
-def _set_limits() -> str:
-    """For a refusal: the limits that the user can raise."""
-    node, process, limits = node_memory(), process_memory(), []
+def _set_limits() -> dict[str, str]:
+    """For a refusal: the limits that the user can raise, each with what it allows."""
+    node, process, limits = node_memory(), process_memory(), {}
     if allocated_memory() == node:
-        limits.append(f"Slurm has allocated {size(node)} on this node")
+        limits["the job's --mem or --mem-per-cpu"] = f"Slurm has allocated {size(node)} on this node"
     if process < node:
-        limits.append(f"`ulimit` leaves {size(int(process))} beside the libraries and the threads' stacks")
-    return f" ({', and '.join(limits)})" if limits else ""
+        left = size(int(process))
+        limits["the `ulimit`"] = f"`ulimit` leaves {left} beside the libraries and the threads' stacks"
+    return limits
 
 
 def _leave_room(method: Method, job: Job) -> None:

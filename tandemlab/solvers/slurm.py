@@ -22,8 +22,11 @@ def allocated_cores() -> int | None:
 
 def allocated_memory() -> float:
     """The job's bytes on this node. Infinite outside a job, and in one that has the whole node's memory."""
-    per_node = (number_in("SLURM_MEM_PER_NODE") or 0) * _UNITS["M"]
-    per_core = (number_in("SLURM_MEM_PER_CPU") or 0) * _UNITS["M"]
+    asked = number_in("SLURM_MEM_PER_NODE"), number_in("SLURM_MEM_PER_CPU")
+    # To Slurm, 0 stands for all of the node's memory.
+    if 0 in asked:
+        return math.inf
+    per_node, per_core = ((mebibytes or 0) * _UNITS["M"] for mebibytes in asked)
     # Before Slurm 23.02, an srun that makes its own allocation sets neither variable.
     # Only its first task asks, which spares the controller, and the ranks go by the least of their rooms.
     if not (per_node or per_core) and "SLURM_STEP_ID" in os.environ and number_in("SLURM_PROCID") == 0:

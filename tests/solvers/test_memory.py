@@ -56,6 +56,7 @@ def test_more_ranks_need_less_each():
         ("SLURM_MEM_PER_CPU=500 SLURM_CPUS_ON_NODE=4 SLURM_JOB_CPUS_PER_NODE=4,2(x3)", 2000),
         ("SLURM_MEM_PER_CPU=500 SLURM_CPUS_ON_NODE=1 SLURM_JOB_CPUS_PER_NODE=4(x2)", 2000),
         ("SLURM_MEM_PER_CPU=500 SLURM_CPUS_ON_NODE=4 SLURM_MEM_PER_NODE=100", 2000),
+        ("SLURM_MEM_PER_CPU=500 SLURM_CPUS_ON_NODE=4 SLURM_MEM_PER_NODE=0", math.inf),
         ("SLURM_MEM_PER_CPU=500", math.inf),
         ("SLURM_MEM_PER_NODE=much SLURM_JOB_CPUS_PER_NODE=many", math.inf),
         ("SLURM_JOB_ID=7 SLURM_STEP_ID=0 SLURM_PROCID=0 PATH=/without/scontrol", math.inf),
@@ -69,7 +70,7 @@ def test_slurms_allocation_of_memory(monkeypatch, variables, mebibytes):
 def test_a_line_beyond_slurms_allocation_is_refused(monkeypatch):
     monkeypatch.setenv("SLURM_MEM_PER_NODE", "100")
     monkeypatch.delenv("SLURM_MEM_PER_CPU", raising=False)
-    with pytest.raises(tl.TooLargeError, match="Slurm has allocated 105 MB"):
+    with pytest.raises(tl.TooLargeError, match=r"Slurm has allocated 105 MB.*; raise the job's --mem"):
         tl.optimize(tandem([8] * 3, [150] * 3, 20))
 
 
@@ -95,7 +96,7 @@ def test_a_small_line_is_not_refused_for_threads_that_it_never_starts(tmp_path):
 def test_the_libraries_count_against_the_address_space(tmp_path):
     model = model_file(tmp_path, (150, 150, 150))
     usual = tl.plan(tl.load(model)).usual_bytes_per_rank
-    refused(under_ulimit("-v", usual // 1024 + 5000, model), "`ulimit` leaves")
+    refused(under_ulimit("-v", usual // 1024 + 5000, model), "`ulimit` leaves", "raise the `ulimit`")
 
 
 WORKERS = """
