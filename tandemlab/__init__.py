@@ -110,8 +110,8 @@ if TYPE_CHECKING:
     from tandemlab.model.queues import DiscreteTimeQueue as DiscreteTimeQueue
     from tandemlab.model.queues import ObservableQueue as ObservableQueue
     from tandemlab.model.station import Station as Station
-    from tandemlab.reading.spreadsheets.columns import read_column as read_column
     from tandemlab.reading.reader import load as load
+    from tandemlab.reading.spreadsheets.columns import read_column as read_column
     from tandemlab.results.allocation import Allocation as Allocation
     from tandemlab.results.plan import Plan as Plan
     from tandemlab.results.rule import RuleOptimum as RuleOptimum

@@ -15,8 +15,8 @@ from tandemlab.cli.options import named_folder, output_options
 from tandemlab.errors import FolderError, InputError
 from tandemlab.examples import model_files, sheet_of
 from tandemlab.inputs.values import show, suggestion
-from tandemlab.reading.spreadsheets.columns import read_column
 from tandemlab.reading.reader import load
+from tandemlab.reading.spreadsheets.columns import read_column
 from tandemlab.storage.files import replacing, shown, writing
 
 _COLUMN = re.compile(r"^(\w+) = \{ file = .*$", re.MULTILINE)
