@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from tandemlab.chain.masks import masked_as_nan
+from tandemlab.chain.masks import has_masked, masked_as_nan
 from tandemlab.errors import InputError
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -93,7 +93,7 @@ class StateArray:
     @classmethod
     def of(cls, values: Floats) -> StateArray:
         """Wrap an array that this process holds, or maps, whole."""
-        return cls(values.shape, whole(values.shape), masked_as_nan(values))
+        return cls(values.shape, whole(values.shape), masked_as_nan(values) if has_masked(values) else values)
 
     @property
     def ndim(self) -> int:

@@ -1,6 +1,14 @@
+import logging
+
 import pytest
 
 import tandemlab as tl
+
+
+@pytest.fixture(autouse=True)
+def only_warnings(caplog):
+    """The commands, once imported, turn on the notes of what was read."""
+    caplog.set_level(logging.WARNING, "tandemlab.reading")
 
 
 @pytest.fixture

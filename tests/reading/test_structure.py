@@ -102,7 +102,7 @@ def test_doubts_about_the_first_row_and_the_next_column(read, caplog):
 
 
 def test_a_reading_says_which_rows_it_took(read, caplog):
-    caplog.set_level(logging.INFO, "tandemlab")
+    caplog.set_level(logging.INFO, "tandemlab.reading")
     read("Timings\n\n" + CARS.replace("4,4,", "\n4,4,") + "Total,30,", "Wash")
     assert caplog.messages[-1].endswith('column "Wash": read 5 values from rows 4 to 6, 8 to 9')
 
