@@ -106,7 +106,7 @@ class _Splitter:
             self._in_other_table = True
             self._findings.leave_out(own, _OTHER_TABLE)
         elif self._is_under_header(index, cells, cell):
-            self._check_header_above(index, row, cell)
+            self._check_header_above(index, cell)
             self._findings.leave_out(own, f"words under the header, such as {show(cell)}")
         elif self._is_title(index, row, cells, cell):
             self._next_block().titled = True
@@ -160,11 +160,9 @@ class _Splitter:
         pairs = ((sheet.at(index, k), sheet.at(index + 1, k)) for k in others)
         return any(above != "" and kind(above) != FIGURE and is_number(below) for above, below in pairs)
 
-    def _check_header_above(self, index: int, row: Row, cell: object) -> None:
-        header, right = self._block.header, self._column.place + 1
-        if self._column.by_name and filled(row[right : right + 1]) > filled(
-            self._rows[header][right : right + 1]
-        ):
+    def _check_header_above(self, index: int, cell: object) -> None:
+        sheet, header, right = self._column.sheet, self._block.header, self._column.place + 1
+        if self._column.by_name and sheet.at(index, right) != "" and sheet.at(header, right) == "":
             raise InputError(
                 f"row {header + 1}: the header is a title, or merged over several columns; "
                 f"pick one by its header in row {index + 1}, such as {show(cell)}, or by its number"
