@@ -112,7 +112,8 @@ check_aarch64() {
     # OpenBLAS must find the emulated processor by itself.
     unset OPENBLAS_CORETYPE
     # qemu 7.2 aborts when a thread starts in the forked child of a process with threads.
-    run_tests --expect-machine=aarch64 -k 'not a_fork' -- "${KERNEL_TESTS[@]}"
+    # A limit on memory applies to the emulator, and qemu ignores one that the emulated process sets.
+    run_tests --expect-machine=aarch64 -k 'not a_fork and not test_memory' -- "${KERNEL_TESTS[@]}"
 }
 
 check_newest_python() {
