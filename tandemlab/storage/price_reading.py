@@ -108,8 +108,8 @@ class _Table:
             if sheet.delimiter == "," and any(row[len(headers) :]):
                 _refuse(number, "has more cells than the header; a number with a comma in it needs quotes")
             named = [cell for cell, header in zip(row, headers, strict=False) if header]
-            if any(is_number(cell) or isinstance(cell, Uncalculated) for cell in named) or (
-                named and "what" in headers and folded(sheet.at(number - 1, headers.index("what"))) in _KINDS
+            if any(map(_is_figure, named)) or (
+                "what" in headers and folded(sheet.at(number - 1, headers.index("what"))) in _KINDS
             ):
                 rows.append(number)
         return cls(shown(path), headers, rows, sheet)
@@ -167,6 +167,11 @@ class _Table:
                 message = "%s: row %d: read %s as %g; if the point parts thousands, write it without"
                 log.warning(message, self.source, row, show(cell), price)
                 return
+
+
+def _is_figure(cell: Any) -> bool:
+    """Bare digits come first, since nearly every row of a long table starts with some."""
+    return str(cell).isdigit() or is_number(cell) or isinstance(cell, Uncalculated)
 
 
 def _refuse(row: int, problem: str) -> NoReturn:

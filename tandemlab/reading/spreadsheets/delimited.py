@@ -12,7 +12,7 @@ from itertools import islice, repeat
 from tandemlab.errors import InputError
 from tandemlab.inputs.limits import MAX_SHEET_CELLS, MAX_SHEET_COLUMNS
 from tandemlab.reading.decoding import to_text
-from tandemlab.reading.spreadsheets.sheet import HEADER_ROWS, SAVE_AS, Row, Sheet, folded
+from tandemlab.reading.spreadsheets.sheet import HEADER_ROWS, SAVE_AS, Row, Sheet, folded, past_limit
 
 # Commas come last, since they also stand inside numbers.
 _DELIMITERS = "\t;|,"
@@ -38,10 +38,10 @@ def read_delimited(data: bytes, header: str | None) -> Sheet:
     after_names = _mark_after_names(sample)
     delimiter = declared[1] if declared else after_names or _delimiter(sample, header)
     if text.count("\n") + text.count(delimiter) > MAX_SHEET_CELLS:
-        raise InputError(f"is past the limit of {MAX_SHEET_CELLS:,} cells; save the column on its own")
+        raise past_limit(MAX_SHEET_CELLS, "cells")
     rows = list(_rows(text, delimiter))
     if max(map(len, rows), default=0) > MAX_SHEET_COLUMNS:
-        raise InputError(f"is past the limit of {MAX_SHEET_COLUMNS:,} columns; save the column on its own")
+        raise past_limit(MAX_SHEET_COLUMNS, "columns")
     if '"' in text:
         _check_quotes(text, rows, delimiter)
     row_names = bool(after_names) and _lacks_first_header(rows)

@@ -81,21 +81,25 @@ class Observed:
         return value is not None and (self.section.may_sum_to(value) or self.sure.may_sum_to(value))
 
     def has_sum(self, entry: Entry, difference: Difference, *, exactly: bool = False) -> bool:
-        """Under a label two terms will do. In a like row it must also exceed every observation so far."""
+        """In a like row it must also exceed every observation so far."""
         value, digit = entry.value, 0 if exactly else entry.digit
         if value is None or (difference < Difference.MARKED and value <= self.sure.greatest):
             return False
-        least = 2 if difference == Difference.LABELLED else 3
-        return any(len(s) >= least and s.has_sum(value, digit) for s in (self.section, self.sure, self.all))
+        return any(sample.has_sum(value, digit) for sample in self._samples(difference))
 
     def has_mean(self, entry: Entry, difference: Difference) -> bool:
         """Exactly that of all observations, or that of a section too if its digits are fine enough."""
         value, digit = entry.value, entry.digit
-        least = 2 if difference == Difference.LABELLED else 3
-        samples = [s for s in (self.section, self.sure, self.all) if len(s) >= least]
-        near = [s for s in samples if value is not None and s.has_mean(value, digit)]
-        if value is None or not near:
+        if value is None:
+            return False
+        near = [sample for sample in self._samples(difference) if sample.has_mean(value, digit)]
+        if not near:
             return False
         exact = any(s.has_mean(value, 0) for s in near if s is not self.section)
         fine = any(digit < _COARSEST_MEAN[difference] * sample.spread for sample in near)
         return exact or fine or self.has_finer_digit(entry)
+
+    def _samples(self, difference: Difference) -> list[Sample]:
+        """Those with values enough for a sum or a mean. Under a label two will do."""
+        least = 2 if difference == Difference.LABELLED else 3
+        return [sample for sample in (self.section, self.sure, self.all) if len(sample) >= least]

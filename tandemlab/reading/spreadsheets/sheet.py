@@ -131,6 +131,11 @@ def named_rows(rows: Iterable[int]) -> str:
     return ("row " if len(runs) == 1 and runs[0][0] == runs[0][1] else "rows ") + ", ".join(names)
 
 
+def past_limit(limit: int, what: str) -> InputError:
+    """For a sheet with too many cells, rows or columns."""
+    return InputError(f"is past the limit of {limit:,} {what}; save the column on its own")
+
+
 def refuse_cell(row: int, cell: object, problem: str) -> NoReturn:
     raise InputError(f"row {row + 1}: {show(cell)} {problem}")
 

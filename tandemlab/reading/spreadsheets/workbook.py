@@ -26,7 +26,16 @@ from tandemlab.inputs.limits import (
 from tandemlab.reading.spreadsheets.formats import BUILT_IN, from_iso, meaning, shown
 from tandemlab.reading.spreadsheets.formulas import area, column_index
 from tandemlab.reading.spreadsheets.package import Package, elements, naming_damage
-from tandemlab.reading.spreadsheets.sheet import SAVE_AS, Area, Formula, Row, Sheet, Tab, Uncalculated
+from tandemlab.reading.spreadsheets.sheet import (
+    SAVE_AS,
+    Area,
+    Formula,
+    Row,
+    Sheet,
+    Tab,
+    Uncalculated,
+    past_limit,
+)
 
 _TRUE = ("1", "true")
 _ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
@@ -72,7 +81,7 @@ class Workbook:
             part = self._package.part(part_name)
         rows, cells = _count(part, b"row"), _count(part, b"c")
         if rows > MAX_SHEET_ROWS:
-            raise InputError(f"is past the limit of {MAX_SHEET_ROWS:,} rows; save the column on its own")
+            raise past_limit(MAX_SHEET_ROWS, "rows")
         self.count(max(cells, rows))
         self._count_formatting(elements(part) - rows - _ELEMENTS_A_CELL * cells)
         return partial(_Grid(self).read, part, name)
@@ -86,14 +95,14 @@ class Workbook:
     def count(self, cells: int) -> None:
         self._cells += cells
         if self._cells > MAX_SHEET_CELLS:
-            raise _too_many_cells()
+            raise past_limit(MAX_SHEET_CELLS, "cells")
 
     @cached_property
     def strings(self) -> list[str]:
         """The texts that cells share."""
         part = self._package.part(self._parts.get("sharedStrings", "xl/sharedStrings.xml"))
         if (count := _count(part, b"si")) > MAX_SHEET_CELLS:
-            raise _too_many_cells()
+            raise past_limit(MAX_SHEET_CELLS, "cells")
         self._count_formatting(elements(part) - _ELEMENTS_A_CELL * count)
         strings = []
         for _, element in iterparse(io.BytesIO(part)):
@@ -204,10 +213,6 @@ def _count(part: bytes, tag: bytes) -> int:
     root = re.search(rb"<([\w.-]+:)?\w", part)
     start = b"<" + (root[1] or b"" if root else b"") + tag
     return sum(part.count(start + end) for end in (b" ", b">", b"/"))
-
-
-def _too_many_cells() -> InputError:
-    return InputError(f"is past the limit of {MAX_SHEET_CELLS:,} cells; save the column on its own")
 
 
 def _rich_text(element: Element) -> str:
