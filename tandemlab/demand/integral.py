@@ -13,12 +13,11 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from tandemlab.chain.arrays import Floats, Reals
 
-# Chebyshev points from −1 to 1. They include the ends, so that a jump of f cannot hide next to one.
-_NODES = chebyshev.chebpts2(13)
+# Chebyshev points in a cell. They include its ends, so that a jump of f cannot hide next to one.
+_NODE_COUNT = 13
 # The first cells end at these distances from the median and from each end of the support.
 # They are closest at the sizes that prices have, where a narrow second hump could else fall between nodes.
 _DISTANCES = 2.0 ** np.concatenate([np.arange(-400, -8, 4), np.arange(-8, 24, 1 / 8), np.arange(24, 1000, 4)])
@@ -53,7 +52,7 @@ class Tail:
         cell = np.searchsorted(self.edges[1:-1], inside, "right")
         start, end = self.edges[cell], self.edges[cell + 1]
         place = 2 * (inside - start) / (end - start) - 1
-        mean = chebyshev.chebval(place, self.means[:, cell], tensor=False)
+        mean = np.polynomial.chebyshev.chebval(place, self.means[:, cell], tensor=False)
         return np.where(price <= self.edges[0], 1.0, self.beyond[cell] + (end - inside) * np.maximum(mean, 0))
 
 
@@ -82,7 +81,7 @@ def integrated(density: Callable[[Floats], Floats], low: float, high: float, med
 
 def _sampled(density: Callable[[Floats], Floats], starts: Floats, ends: Floats) -> Floats:
     """f at the nodes of each cell. It counts as 0 at a pole, and where its formula overflows."""
-    prices = np.minimum(starts + np.outer((_NODES + 1) / 2, ends - starts), ends)
+    prices = np.minimum(starts + np.outer((_maps().nodes + 1) / 2, ends - starts), ends)
     values = density(prices.ravel()).reshape(prices.shape)
     return np.where(np.isfinite(values), values, 0.0)
 
@@ -106,13 +105,15 @@ def _rough_cells(edges: Floats, values: Floats) -> np.typing.NDArray[np.intp]:
 
 def _means_to_the_end(coefficients: Reals) -> Floats:
     """For the polynomial p in each column, the coefficients of t ↦ the mean of p from t to 1."""
+    chebyshev = np.polynomial.chebyshev
     integrals = chebyshev.chebint(coefficients, lbnd=1)
     return np.transpose([chebyshev.chebdiv(column, [-1, 1])[0] for column in integrals.T])
 
 
 class _Maps(NamedTuple):
-    """From f at the nodes: its coefficients, those of m, and its mean over the whole cell."""
+    """The nodes from −1 to 1. From f at them: its coefficients, those of m, and its mean over the cell."""
 
+    nodes: Reals
     coefficients: Reals
     means: Floats
     weights: Floats
@@ -120,7 +121,9 @@ class _Maps(NamedTuple):
 
 @cache
 def _maps() -> _Maps:
-    """Built on first use, since OpenBLAS takes 33 MB of addresses at its first call."""
-    coefficients = np.linalg.inv(chebyshev.chebvander(_NODES, _NODES.size - 1))
+    """Built on first use, when NumPy loads its polynomials and OpenBLAS takes 33 MB of addresses."""
+    chebyshev = np.polynomial.chebyshev
+    nodes = chebyshev.chebpts2(_NODE_COUNT)
+    coefficients = np.linalg.inv(chebyshev.chebvander(nodes, _NODE_COUNT - 1))
     means = _means_to_the_end(coefficients)
-    return _Maps(coefficients, means, np.asarray(chebyshev.chebval(-1.0, means)))
+    return _Maps(nodes, coefficients, means, np.asarray(chebyshev.chebval(-1.0, means)))
