@@ -23,7 +23,7 @@ from tandemlab.model.line import Line
 from tandemlab.model.prices import with_customers
 from tandemlab.model.queues import Model
 from tandemlab.reading.spreadsheets.cells import is_number, why_not
-from tandemlab.reading.spreadsheets.doubts import doubt_split_numbers
+from tandemlab.reading.spreadsheets.doubts import doubt_split_numbers, doubt_thousands
 from tandemlab.reading.spreadsheets.files import read_tabs
 from tandemlab.reading.spreadsheets.numbers import column_numbers
 from tandemlab.reading.spreadsheets.sheet import (
@@ -108,9 +108,9 @@ class _Table:
             if sheet.delimiter == "," and any(row[len(headers) :]):
                 _refuse(number, "has more cells than the header; a number with a comma in it needs quotes")
             named = [cell for cell, header in zip(row, headers, strict=False) if header]
-            if any(map(_is_figure, named)) or (
-                "what" in headers and folded(sheet.at(number - 1, headers.index("what"))) in _KINDS
-            ):
+            # A row of formulas is refused if it starts with one, and is otherwise a remark.
+            first = sheet.at(number - 1, headers.index("what" if "what" in headers else _FIRST_STATION))
+            if any(map(_is_figure, named)) or isinstance(first, Uncalculated) or folded(first) in _KINDS:
                 rows.append(number)
         return cls(shown(path), headers, rows, sheet)
 
@@ -127,8 +127,7 @@ class _Table:
     def numbers(self, header: str, cells: Sequence[tuple[int, Any]], wanted: str) -> list[float]:
         """None of them is negative."""
         # Our own spelling, which a table of a hundred thousand rows mostly keeps, needs no closer look.
-        own = _OWN_SPELLING if self.sheet.delimiter == "," else _WHOLE_NUMBER
-        if all(isinstance(cell, str) and own.fullmatch(cell) for _, cell in cells):
+        if self._has_own_spelling(cells):
             return [float(cell) for _, cell in cells]
         for row, cell in cells:
             if cell == "" or (isinstance(cell, str) and cell[0] != "=" and not is_number(cell)):
@@ -151,27 +150,21 @@ class _Table:
     def prices(self, header: str, rows: Sequence[int]) -> dict[int, float]:
         cells = [(row, cell) for row, cell in self.cells(header, rows) if str(cell).lower() not in _CLOSED]
         values = self.numbers(header, cells, 'a price of at least 0, or "closed"')
-        if all(isinstance(cell, str) and _OWN_SPELLING.fullmatch(cell) for _, cell in cells):
-            self._doubt_own_spelling(header, cells, values)
+        if self._has_own_spelling(cells):
+            # A table that was written here always opens, but a person may have typed 1.299 or 1,299 into it.
+            place, indices = self.headers.index(header), [row - 1 for row, _ in cells]
+            doubt_split_numbers(self.sheet, place, indices, self.source)
+            doubt_thousands(self.sheet, place, indices, values, self.source)
         return dict.fromkeys(rows, math.inf) | {row: v for (row, _), v in zip(cells, values, strict=True)}
 
-    def _doubt_own_spelling(self, header: str, cells: list[tuple[int, Any]], prices: list[float]) -> None:
-        """A table that was written here always opens, but a person may have typed 1.299 or 1,299 into it."""
-        doubt_split_numbers(
-            self.sheet, self.headers.index(header), [row - 1 for row, _ in cells], self.source
-        )
-        highest = max(prices, default=0)
-        for (row, cell), price in zip(cells, prices, strict=True):
-            # The highest price is nearer to a thousand times this one than to itself.
-            if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", cell) and highest**2 > 1000 * price**2:
-                message = "%s: row %d: read %s as %g; if the point parts thousands, write it without"
-                log.warning(message, self.source, row, show(cell), price)
-                return
+    def _has_own_spelling(self, cells: Sequence[tuple[int, Any]]) -> bool:
+        own = _OWN_SPELLING if self.sheet.delimiter == "," else _WHOLE_NUMBER
+        return all(isinstance(cell, str) and own.fullmatch(cell) for _, cell in cells)
 
 
 def _is_figure(cell: Any) -> bool:
     """Bare digits come first, since nearly every row of a long table starts with some."""
-    return str(cell).isdigit() or is_number(cell) or isinstance(cell, Uncalculated)
+    return str(cell).isdigit() or is_number(cell)
 
 
 def _refuse(row: int, problem: str) -> NoReturn:

@@ -148,6 +148,7 @@ def test_notes_say_what_was_taken(read, caplog):
         ("a,b\n1,n/a\n3,4", 2, "row 2: .* not a number"),
         ("b\nabout 12\n14", 1, "row 2: .* not a number"),
         ("b\n12\n12k", "b", "row 3"),
+        ("b\nH1\nH2\nH3", "b", "not a number|no numbers"),
         ("b\n12\n15%", "b", "row 3"),
         ("b\n12\n10-15", "b", "row 3"),
         ("b\n12\n10 15", "b", "row 3"),

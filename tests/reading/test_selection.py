@@ -28,6 +28,8 @@ def test_rows_settle_what_counts(read, caplog):
     assert read(TWO, 3, rows="7:9") == [12, 4, 9]
     assert read("a\n" + "1\n" * 300 + "\nb\n5\n6", "b", rows="304:305") == [5, 6]
     assert not caplog.text
+    assert read("No,Wash\n1,4\n2,7\n\nNo,Dry\n1,50\n2,60", "Wash", rows="3, 6:7") == [7, 50, 60]
+    assert "counted rows 6 to 7: under another header" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -135,6 +137,8 @@ def test_offsets_orders_and_plain_numbers(read, caplog):
         return read(f"a;b\n{row}", start="a", end="b", **keys)
 
     assert between("2024-10-27T02:55+02:00;2024-10-27T02:05+01:00") == [10]
+    assert between("2024/10/27 2:55:00 AM GMT+2;2024/10/27 2:05:00 AM GMT+1") == [10]
+    assert between("2024-10-27T02:55+0530;2024-10-27T02:35+05") == [10]
     assert between("01/02/2024 9:00;01/02/2024 9:20") == [20]
     assert between("01/02/2024 23:50;02/02/2024 0:10", day_first=True) == [20]
     assert between("01/02/2024 23:50;01/03/2024 0:10", day_first=False) == [20]

@@ -9,6 +9,8 @@ from reading.random_tables import FOOTERS, LAYOUTS, Table
 MINUTES = [2, 3, 12, 4, 9]
 CARS = "Car,Wash,\n1,2,\n2,3,\n3,12,\n4,4,\n5,9,\n"
 LONE = "Wash\n2\n3\n12\n4\n9\n"
+NAMED = "Who,Wash\nAl,2\nBo,3\nCy,12\nDi,4\nEd,9\n"
+TYPED = "Type,Wash\ncar,2\nvan,3\ncar,12\nvan,4\ncar,9\n"
 
 
 @pytest.mark.parametrize(
@@ -38,6 +40,10 @@ LONE = "Wash\n2\n3\n12\n4\n9\n"
         (LONE + "12\n30", "rows 7 to 8: the sum"),
         (LONE + "\nSource: our own survey", "row 8: a title or a remark"),
         (LONE.replace("\n", ",\n") + "30,合計\n6,平均", "rows 7 to 8: the sum"),
+        (LONE + "\n4.3\n0.51", "rows 8 to 9: a statistic"),
+        (NAMED + "Average,6\nMedian,4\n90th percentile,10.8\nMax,12", "rows 7 to 10: the mean"),
+        (CARS + "\ncount,5,\nmean,6,\nstd,4.3,\n25%,3,\n75%,9,\nmax,12,", "rows 8 to 13: the mean"),
+        *((CARS.replace("1,2,", f",{unit},\n1,2,"), "row 2: words under") for unit in ("€", "($)", "1/min")),
         ("Stat,Wash\nMean,6\nSD,4.3\n\n" + CARS, "another table with this header, in row 1"),
         (CARS + "\nSite,Dry,Wash\nNorth,1,7", "another table"),
     ],
@@ -55,13 +61,21 @@ def test_rows_that_are_left_out(text, words, read, caplog):
         (CARS + "Bar,8,", [8], "row 7: unlike"),
         (CARS + "\nB1,5,\nB2,8,", [5, 8], "rows 8 to 9: unlike"),
         (CARS + "\n90th percentile,11,", [11], "row 8: unlike"),
-        (LONE + "\n4.3\n0.51", [4.3, 0.51], "rows 8 to 9: unlike"),
-        ("Wash,Note\n2,ok\n3,\n12,slow\n4,\n9,\n4,median\n12,max", [4, 12], "row 7: labelled"),
+        (LONE + "\n7\n0.2", [7, 0.2], "rows 8 to 9: unlike"),
+        ("Wash,Note\n2,ok\n3,\n12,slow\n4,\n9,\n4,median\n12,max", [4, 12], "rows 7 to 8: labelled"),
         (LONE + "6", [6], "row 7: the mean"),
         (CARS + "\nTuesday\n6,5,\n7,8,", [5, 8], "rows 9 to 10: under a title"),
         (CARS + "Week 2\nCar,Wash,Note\n6,5,van", [5], "row 9: under a title"),
         (LONE + "\nDay 2\nWash\n5", [5], "row 10: under a title"),
-        ("Who,Wash\nAl,2\nBo,3\nCy,12\nDi,4\nEd,9\n\nArrival rate,3\nBays,2", [3, 2], "rows 8 to 9: unlike"),
+        (NAMED + "\nArrival rate,3\nBays,2", [3, 2], "rows 8 to 9: unlike"),
+        (NAMED + "\nBays,3\nPrice,8", [3, 8], "rows 8 to 9: unlike"),
+        (LONE + "\n2\n6\n12", [2, 6, 12], "rows 8 to 10: the mean"),
+        (NAMED + "\nAnzahl,5\nSchnitt,6", [5, 6], "rows 8 to 9: the mean"),
+        (TYPED + "\ncar,23\nvan,7", [23, 7], "rows 8 to 9: "),
+        (TYPED + "Bays,3\nPrice,8", [3, 8], "rows 7 to 8: unlike"),
+        ("Wash,Type\n2,car\n3,van\n12,car\n4,van\n9,car\n\n3,Bays\n8,Price", [3, 8], "rows 8 to 9: unlike"),
+        (CARS + "Bar,8,\nTerrace,11,", [8, 11], "rows 7 to 8: unlike"),
+        (CARS + "\n,7,\n,4,\n,8,\n,11,", [7, 4, 8, 11], "rows 8 to 11: unlike"),
     ],
 )
 def test_rows_that_count_with_a_warning(text, more, words, read, caplog):
@@ -80,6 +94,7 @@ def test_rows_that_count_with_a_warning(text, more, words, read, caplog):
         CARS + "6,,\n7,,",
         LONE.replace("12\n", "\n12\n"),
         "Day,Wash\nMon,2\nMon,3\nMon,12\n\nTue,4\nTue,9",
+        "Day,Wash\nMon,2\n,3\n,12\n\nTue,4\n,9",
         "Wash,Dry\n2,1\n3,2\n12,5\n4,\n9,",
         "Car,Wash,Note\n1,2,\n2,3,\n3,12,\n4,4,\n5,9,came back",
         "Car,Wash,,,\n1,2,,Wash,6\n2,3,,Cars,5\n3,12,,,\n4,4,,,\n5,9,,,",
@@ -90,15 +105,44 @@ def test_like_rows_are_read_without_a_word(text, read, caplog):
     assert read(text, "Wash") == MINUTES and not caplog.text
 
 
-def test_doubts_about_the_first_row_and_the_next_column(read, caplog):
+def test_doubts_about_single_rows_and_the_next_column(read, caplog):
     for text, words in [
-        (CARS.replace("1,2,", "Razem,31,\n1,2,"), "counted row 2: unlike"),
+        (CARS.replace("1,2,", "Razem,41,\n1,2,"), "counted row 2: unlike"),
         (LONE.replace("Wash", "Wash\n30"), "counted row 2: the sum"),
+        (NAMED.replace("Al,", "Schnitt,6\n\nAl,"), "counted row 2: the mean"),
+        ("Wash\n34.2\n9.0\n4.1\n7.2\n5.3\n2.4\n6.1", "counted row 2: the sum"),
+        (
+            "Who,Wash\nAl,4.2\nBo,7.1\nCy,12.4\nDi,5.3\nSchnitt,7.25\nEd,9.1\nFa,6.2",
+            "counted row 6: the mean",
+        ),
+        ("Wash\n14:10\n17:20\n12:30\n15:40\n19:00\n18:20\n\n37:00", "counted row 9: a statistic"),
+        ("Id,Wash\n1,1.250 €\n2,980 €\n3,12.50 €", 'row 2: read "1.250 €" as 1.25'),
         ("Id,Wash,Note\n1,980,\n2,1,250,\n3,900,", "the rest of the number in row 3"),
+        ("Id,Wash,Note\n1,980,\n2,1,250\n3,2,125", "the rest of the number in rows 3 to 4"),
+        ("Id,Wash,\n1,4,30\n2,7,31\n3,12,\n4,5,\n5,9,", "column 3 has figures but no header"),
         ("Shift,Wash,,\nEarly,2,3,12\nLate,4,9,6", "column 3 has figures but no header"),
     ]:
+        caplog.clear()
         read(text, "Wash")
         assert words in caplog.text
+
+
+def test_a_total_of_values_that_were_rounded_afterwards(read, caplog):
+    draw = random.Random(0)
+    for digits in [0, 1, 2] * 60:
+        times = [1 + draw.gammavariate(3, 2) for _ in range(draw.choice([12, 30, 90]))]
+        cells = [f"{time:.{digits}f}" for time in [*times, sum(times)]]
+        assert read("\n".join(["Wash", *cells]), "Wash") == list(map(float, cells[:-1]))
+
+
+@pytest.mark.parametrize(
+    "footer",
+    ["car,33\nvan,29", "car,33\nvan,29\nTotal,62", "Anzahl,8\nSchnitt,7.75", "最小,4\n平均,7.75\n最大,12"],
+)
+def test_totals_by_category_and_statistics_in_any_order(footer, read):
+    text = "Type,Wash\ncar,4\nvan,7\ncar,12\nvan,5\ncar,9\nvan,6\ncar,8\nvan,11\n\n" + footer
+    assert read(text, "Wash") == [4, 7, 12, 5, 9, 6, 8, 11]
+    assert read(text, "Wash", where={"Type": "car"}) == [4, 12, 9, 8]
 
 
 def test_a_reading_says_which_rows_it_took(read, caplog):

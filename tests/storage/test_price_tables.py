@@ -57,9 +57,12 @@ def test_an_edited_card(form, tmp_path):
     assert gain(tmp_path / "card.csv") == pytest.approx(enumerated_gain(MODEL, RULE), rel=1e-10)
 
 
-@pytest.mark.parametrize(("price", "words"), [("1.299", "thousands"), ("1,299", "rest of the number")])
-def test_thousands_typed_into_a_card_get_a_warning(price, words, tmp_path, caplog):
-    text = CARD.replace("price\n", "price,note\n").replace("12.5", "899")
+@pytest.mark.parametrize(
+    ("lowest", "price", "words"),
+    [("899", "1.299", "thousands"), ("899.50", "1.250", "thousands"), ("899", "1,299", "rest of the number")],
+)
+def test_thousands_typed_into_a_card_get_a_warning(lowest, price, words, tmp_path, caplog):
+    text = CARD.replace("price\n", "price,note\n").replace("12.5", lowest)
     (tmp_path / "card.csv").write_text(text.replace(",20\n", f",{price}\n"), "utf-8")
     gain(tmp_path / "card.csv")
     assert "row 8" in caplog.text and words in caplog.text
@@ -69,6 +72,7 @@ def test_a_workbook(tmp_path):
     book = openpyxl.Workbook()
     for row in csv.reader(CARD.splitlines()):
         book.active.append([float(cell) if cell[:1].isdigit() else cell or None for cell in row])
+    book.active.append(["Mean", None, None, None, None, "=AVERAGE(F7:F8)"])
     book.save(tmp_path / "card.xlsx")
     assert gain(tmp_path / "card.xlsx") == pytest.approx(enumerated_gain(MODEL, RULE), rel=1e-10)
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from tandemlab.errors import InputError
 from tandemlab.inputs.limits import MAX_REPEATED_HEADERS
 from tandemlab.inputs.values import show
-from tandemlab.reading.spreadsheets.cells import is_number, why_not
+from tandemlab.reading.spreadsheets.cells import is_number, tag_of, why_not
 from tandemlab.reading.spreadsheets.findings import Findings
 from tandemlab.reading.spreadsheets.shapes import CODE, FIGURE, WORDS, Difference, kind
 from tandemlab.reading.spreadsheets.sheet import HEADER_ROWS, Row, filled, refuse_cell
@@ -20,8 +20,8 @@ _HEADING_ROWS = 5
 _MOST_UNREADABLE = 10_000
 # An observation in a few words, such as: about 12.
 _GUESS = re.compile(r"(?!.*[?(\[{])(?:\S+ ){0,2}\W?\d\S*(?: \S+){0,2}")
-# The line that a database draws under a header.
-_RULE = re.compile("[-=]{3,}")
+# The line that a database draws under a header, and units that are no words.
+_RULE_OR_UNIT = re.compile(r"[-=]{3,}|%|1 ?/ ?[^\W\d]+")
 _OTHER_TABLE = "another table, under a header of its own"
 
 
@@ -80,7 +80,8 @@ class _Splitter:
                 block.titled |= filled(row) == 1 and any(kind(left) >= CODE for left in row[: span.start])
             elif row != titles and column.is_value(cell):
                 self._take(index)
-            elif column.is_header(row):
+            elif row == titles or column.is_header(row):
+                titles = row
                 self._repeat_header(index)
             else:
                 self._sort_other_row(index, row, cell)
@@ -153,7 +154,8 @@ class _Splitter:
         near = block.headed and not block.rows and 0 <= block.header >= index - _HEADING_ROWS
         if not near or cell == "" or any(map(is_number, cells)):
             return False
-        if _is_words(cell) or _RULE.fullmatch(str(cell)):
+        bare = str(cell).strip("()[] ")
+        if _is_words(cell) or _RULE_OR_UNIT.fullmatch(bare) or tag_of(bare):
             return True
         # A cell such as - or Question 1 is a failed observation, unless other numbers have text above too.
         sheet, others = self._column.sheet, (k for k in self._pattern.span if k != self._column.place)

@@ -147,7 +147,8 @@ def _amount(text: str) -> Reading | None:
     if not parts or (parts["before"] and parts["after"]) or (parts["outer"] and parts["inner"]):
         return None
     tag = tag_of((parts["before"] or parts["after"]).rstrip("."))
-    if tag is None:
+    # H12 and S3 are codes.
+    if tag is None or re.match(r"[hs]\d", text):
         return None
     sign, digits = parts["outer"] or parts["inner"], parts["digits"]
     if not digits.isascii():

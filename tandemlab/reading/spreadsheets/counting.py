@@ -9,8 +9,8 @@ from itertools import islice
 from tandemlab.errors import InputError
 from tandemlab.reading.spreadsheets.blocks import split_into_blocks
 from tandemlab.reading.spreadsheets.findings import BY_FORMULA, ROWS_ADVICE, Findings
-from tandemlab.reading.spreadsheets.shapes import CODE, FIGURE, kind
-from tandemlab.reading.spreadsheets.sheet import HEADER_ROWS, named_rows
+from tandemlab.reading.spreadsheets.shapes import CODE, FIGURE, WORDS, kind
+from tandemlab.reading.spreadsheets.sheet import HEADER_ROWS, filled, named_rows
 from tandemlab.reading.spreadsheets.summaries import observations
 from tandemlab.reading.spreadsheets.summing_formulas import summing_rows
 from tandemlab.reading.spreadsheets.table import Column
@@ -29,6 +29,10 @@ def counted_rows(
                 both = named_rows(sorted((column.header, header)))
                 raise InputError(f"rows takes in two tables, with other headers in {both}; read one of them")
         findings.doubt(summing_rows(column, rows, Findings()), BY_FORMULA)
+        if column.by_name and rows:
+            findings.doubt(
+                _under_other_header(column, rows), "under another header, so perhaps another table"
+            )
         return rows
     blocks = split_into_blocks(column, filtered, findings)
     by_formula = summing_rows(column, [row for block in blocks for row in block.rows], findings)
@@ -42,6 +46,20 @@ def _rows_within(column: Column, ranges: Sequence[range]) -> list[int]:
             if column.sheet.at(row, column.place) != "" and not column.is_header(column.sheet.rows[row]):
                 rows.append(row)
     return rows
+
+
+def _under_other_header(column: Column, rows: Sequence[int]) -> list[int]:
+    """Those of the rows whose nearest row of headers, below the column's first value, is not its own."""
+    sheet, wanted, found = column.sheet, set(rows), []
+    has_begun = is_other = False
+    for index in range(column.header + 1, rows[-1] + 1):
+        row, cell = sheet.rows[index], kind(sheet.at(index, column.place))
+        has_begun |= cell == FIGURE
+        if has_begun and cell == WORDS and filled(row) > 1 and FIGURE not in map(kind, row):
+            is_other = not column.is_header(row)
+        elif is_other and index in wanted:
+            found.append(index)
+    return found
 
 
 def check_widths(column: Column, rows: Sequence[int]) -> None:
@@ -68,19 +86,20 @@ def check_header(column: Column, rows: Sequence[int], source: str) -> None:
     if not column.by_name:
         return
 
-    def has_figures(other: int, sampled: Sequence[int]) -> bool:
-        return 2 * sum(kind(sheet.at(row, other)) == FIGURE for row in sampled) > len(sampled)
+    def figures(other: int) -> int:
+        return sum(kind(sheet.at(row, other)) == FIGURE for row in sampled)
 
     below = range(column.header + 1, min(column.header + HEADER_ROWS, len(sheet.rows)))
     sampled = rows[:HEADER_ROWS] or [row for row in below if sheet.rows[row]]
     for merged_rows, merged in sheet.merged:
         is_header = column.header in merged_rows and place == merged.start
-        if is_header and any(has_figures(other, sampled) for other in merged[1:HEADER_ROWS]):
+        if is_header and any(map(figures, merged[1:HEADER_ROWS])):
             raise InputError(
                 f"row {column.header + 1}: the header is merged over columns {place + 1} to {merged.stop}; "
                 "pick one by its number, or put all the values in one column"
             )
-    if rows and sheet.at(column.header, place + 1) == "" and has_figures(place + 1, sampled):
+    # One figure beside the column may be a remark.
+    if rows and sheet.at(column.header, place + 1) == "" and figures(place + 1) >= min(len(sampled), 2):
         message = "%s: column %d has figures but no header; if this one was merged over it, they are missing"
         log.warning(message, source, place + 2)
     for row, other in islice(column.other_headers.items(), 3):

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import logging
+import math
 import re
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import islice, pairwise
 from statistics import mode
 
 from tandemlab.inputs.values import show
 from tandemlab.reading.spreadsheets.sheet import HEADER_ROWS, Sheet, named_rows
 
 log = logging.getLogger(__name__)
+
+_THREE_DECIMALS = re.compile(r"\D*[1-9]\d{0,2}[.,]\d{3}[^\d:]*")
 
 
 def doubt_zero_formulas(
@@ -24,12 +27,35 @@ def doubt_zero_formulas(
         log.warning(message, source, named_rows(sorted(results)))
 
 
+def doubt_thousands(sheet: Sheet, column: int, rows: Sequence[int], values: list[float], source: str) -> None:
+    """People type 12.50, 980 and 1.250 into one column, and mean the last to be near its larger numbers."""
+    # Below this, a thousand times a number is nearer to the greatest than the number itself is.
+    bound = min(max(values, default=0) / math.sqrt(1000), 1000)
+
+    def is_unclear(row: int) -> bool:
+        return isinstance(cell := sheet.at(row, column), str) and bool(_THREE_DECIMALS.fullmatch(cell))
+
+    if any(bound <= value < 1000 and is_unclear(row) for row, value in zip(rows, values, strict=True)):
+        return
+    small = (
+        (row, value) for row, value in zip(rows, values, strict=True) if value < bound and is_unclear(row)
+    )
+    for row, value in islice(small, 1):
+        message = "%s: row %d: read %s as %g; if its mark parts thousands, write it without"
+        log.warning(message, source, row + 1, show(sheet.at(row, column)), value)
+
+
 def doubt_split_numbers(sheet: Sheet, column: int, rows: Sequence[int], source: str) -> None:
     """Without quotes, the rest of 1,250 or 4,5 lands in the next column, which may be one for remarks."""
     if sheet.delimiter != "," or sheet.width <= column + 1:
         return
     followed = [row for row in rows if sheet.at(row, column + 1)[:1].isdigit()]
-    if not followed or 2 * len(followed) > len(rows):
+    if len(followed) in (0, len(rows)):
+        return
+    # The next column may be one of numbers, unless they follow just the shortest cells.
+    longest = max(len(sheet.at(row, column)) for row in followed)
+    are_shortest = sum(len(sheet.at(row, column)) <= longest for row in rows) == len(followed)
+    if 2 * len(followed) > len(rows) and not are_shortest:
         return
     usual = mode(len(sheet.rows[row]) for row in rows)
     split = []

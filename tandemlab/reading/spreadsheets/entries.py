@@ -22,8 +22,9 @@ class Entry(NamedTuple):
     # Its currency, or "duration".
     tag: str
     shape: Shape
-    # The first cell on the left of the column, if that is text.
+    # The row's first cell if that is text on the left of the column, or else its first text on the right.
     label: str
+    is_labelled_first: bool
 
     @property
     def digit(self) -> float:
@@ -35,15 +36,20 @@ class Entry(NamedTuple):
 
 def read_entries(column: Column, rows: Iterable[int], mark: str) -> list[Entry]:
     """`mark` is the decimal mark for the cells that do not show theirs."""
-    place, shape_of, entries = column.place, column.pattern().shape, []
+    place, pattern, entries = column.place, column.pattern(), []
     for row in rows:
         cells = column.sheet.rows[row]
         label = next(filter(None, cells[:place]), "") if place else ""
-        if label and not (isinstance(label, str) and kind(label) >= CODE):
-            label = ""
+        if not (is_first := label != "" and _is_label(label)):
+            right = cells[place + 1 : pattern.span.stop]
+            label = next(filter(_is_label, right), "") if right else ""
         value, tag = None, ""
         if reading := read(cells[place]):
             value = reading.values[mark if mark in reading.values else next(iter(reading.values))]
             tag = "duration" if reading.tag in FORMS else reading.tag
-        entries.append(Entry(row, cells[place], value, tag, shape_of(cells), label))
+        entries.append(Entry(row, cells[place], value, tag, pattern.shape(cells), label, is_first))
     return entries
+
+
+def _is_label(cell: Any) -> bool:
+    return isinstance(cell, str) and (kind(cell) >= CODE or cell.endswith("%"))

@@ -15,6 +15,7 @@ BY_LABEL = "labelled as a total or an average"
 BY_SHAPE = "unlike the other rows of the table, as a total, an average or a parameter is"
 BY_SUM = "the sum of other rows, as a total is"
 BY_MEAN = "the mean of other rows, as an average is"
+BY_STATISTIC = "a statistic of other rows, as beside a total or an average"
 ROWS_ADVICE = 'to choose the rows, add rows = "FIRST:LAST" beside file'
 
 

@@ -2,144 +2,137 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection
 from typing import NamedTuple
 
 from tandemlab.reading.spreadsheets.entries import Entry
-from tandemlab.reading.spreadsheets.findings import BY_FORMULA, BY_LABEL, BY_MEAN, BY_SHAPE, BY_SUM, Findings
+from tandemlab.reading.spreadsheets.findings import BY_FORMULA, BY_LABEL, BY_MEAN, BY_SHAPE, BY_SUM
 from tandemlab.reading.spreadsheets.labels import may_name_summary, names_summary
-from tandemlab.reading.spreadsheets.observed import ENOUGH_ROWS, Observed
-from tandemlab.reading.spreadsheets.shapes import CODE, Difference, kind
-from tandemlab.reading.spreadsheets.sheet import HEADER_ROWS
-from tandemlab.reading.spreadsheets.table import Column
+from tandemlab.reading.spreadsheets.observed import Observed
+from tandemlab.reading.spreadsheets.shapes import FIGURE, WORDS, Difference, kind
+from tandemlab.reading.spreadsheets.signs import DOUBTFUL, GAP, NO_SIGN, PRESUMPTION, UNBELIEVABLE, Sign
 
 # A footer has at most this many rows, unless a gap sets it off.
 FOOTER_ROWS = 20
 
 
-class _Oddity(NamedTuple):
-    """How a row of a footer differs from the observations."""
+class _Row(NamedTuple):
+    """How one row differs from the observations: by its shape, also by its label, and by its value."""
 
+    entry: Entry
+    shape: Difference
     difference: Difference
-    # "sum", "mean", "other" or "".
-    statistic: str
-    reason: str
+    look: Sign
+    value: Sign
+
+    @property
+    def sums_up(self) -> bool:
+        return self.value.reason in (BY_SUM, BY_MEAN)
 
 
 class Footers:
-    def __init__(
-        self, column: Column, observed: Observed, by_formula: Collection[int], findings: Findings
-    ) -> None:
-        self._column, self._observed, self._by_formula, self._findings = (
-            column,
-            observed,
-            by_formula,
-            findings,
-        )
+    """The rows in `by_formula` are known to sum up others. The column has so many `blocks`."""
 
-    def judge(self, entries: list[Entry], set_off: bool, is_last: bool) -> None:
-        """Judge the last rows of a block, if each of them differs from the observations."""
-        observed, rows = self._observed, (entry.row for entry in entries)
-        if entries[0].row in self._findings.left_out:
-            return
-        oddities = self._oddities(entries[:HEADER_ROWS], set_off, is_last)
-        signs, reason = self._weigh(entries, oddities, set_off, is_last) if oddities else (0, "")
-        short = len(entries) <= max(FOOTER_ROWS, min(len(observed.rows), HEADER_ROWS))
-        if signs >= 2 and short:
-            self._findings.leave_out(rows, reason)
-            if observed.recent and may_name_summary(observed.recent[-1].label):
-                self._findings.doubt([observed.recent[-1].row], BY_LABEL)
-        elif signs:
-            self._findings.doubt(rows, reason)
-        elif is_last and short and self._are_strays(entries, oddities, set_off):
-            self._findings.doubt(rows, BY_SHAPE)
-        elif is_last and self._is_labelled_on_right(entries[0]):
-            self._findings.doubt([entries[0].row], BY_LABEL)
+    def __init__(self, observed: Observed, by_formula: Collection[int], blocks: int) -> None:
+        self._observed, self._by_formula, self._blocks = observed, by_formula, blocks
 
-    def _oddities(self, entries: list[Entry], set_off: bool, is_last: bool) -> list[_Oddity]:
-        """One for each of these rows, or none if one of them could well be an observation."""
-        oddities: list[_Oddity] = []
-        for k, entry in enumerate(entries):
-            oddity = self._oddity(entry, is_last, suspect=set_off or len(entries) > 2)
-            first = oddities[0] if oddities else oddity
-            # The rows of a footer are set apart alike, and each has a statistic of its own.
-            is_alike = oddity.difference >= min(max(first.difference, 1), Difference.MARKED)
-            is_alike |= may_name_summary(entry.label)
-            is_new = bool(entry.value) and all(entry.value != other.value for other in entries[:k])
-            by_value = oddity.statistic in ("sum", "mean") or (oddity.statistic and not first.difference)
-            if not (is_alike or (by_value and is_new)):
-                return []
-            oddities.append(oddity)
-        return oddities
+    def sign(self, entries: list[Entry], set_off: bool, is_last: bool) -> Sign:
+        """What speaks against these last rows of a block, if each of them differs from the observations."""
+        rows: list[_Row] = []
+        for entry in entries:
+            rows.append(self._compared(entry, set_off, is_last))
+            if not _belongs(rows):
+                return NO_SIGN
+        if not set_off and self._starts_later(rows):
+            return NO_SIGN
+        # A shape lasts from row to row, so it counts once. The values are independent.
+        look = min(row.look for row in rows) if set_off else rows[0].look
+        values = math.prod(_chance_of_value(row, set_off) for row in rows)
+        if not is_last and rows[0].difference < Difference.MARKED:
+            # Among many blocks of like rows, some end in a statistic by chance.
+            values *= self._blocks
+        gap = min(GAP * max(self._blocks - 1, 1), 1) if set_off else 1
+        chance = look.chance * min(values, 1) * gap
+        if is_last and self._deserve_a_word(rows, set_off):
+            chance = min(chance, DOUBTFUL)
+        return Sign(chance, _reason(rows, look))
 
-    def _oddity(self, entry: Entry, is_last: bool, suspect: bool) -> _Oddity:
+    def has_stray_value(self, entry: Entry, among: int) -> bool:
+        """Whether it lies far out, or is a sum or mean that chance would not make `among` so many rows."""
+        statistic = self._observed.sum_or_mean(entry, Difference.NONE)
+        return self._observed.is_far(entry) or statistic.chance * among <= DOUBTFUL
+
+    def _compared(self, entry: Entry, set_off: bool, is_last: bool) -> _Row:
         observed = self._observed
         if entry.row in self._by_formula:
-            return _Oddity(Difference.LABELLED, "", BY_FORMULA)
-        difference, reason = observed.difference(entry), BY_SHAPE
-        if entry.label and names_summary(entry.label):
-            by_label = Difference.MARKED if entry.label in observed.inner_labels else Difference.LABELLED
-            difference, reason = max(difference, by_label), BY_LABEL
-        elif (difference or is_last) and self._is_labelled_on_right(entry):
-            difference, reason = max(difference, Difference.MARKED), BY_LABEL
-        elif is_last and observed.has_odd_label(entry):
-            difference = max(difference, Difference.SLIGHT)
-        if (difference or is_last or observed.may_sum_to(entry)) and observed.has_sum(entry, difference):
-            return _Oddity(difference, "sum", BY_SUM)
-        # Among many blocks of like rows, some end in their mean by chance.
-        if entry.value is None or not (difference >= Difference.MARKED or is_last):
-            return _Oddity(difference, "", reason)
-        suspect = suspect and len(observed.sure) >= ENOUGH_ROWS
-        if observed.has_mean(entry, max(difference, Difference(suspect))):
-            return _Oddity(difference, "mean", BY_MEAN)
-        other = (observed.sure if is_last else observed.section).has_other_statistic(entry.value, entry.digit)
-        return _Oddity(difference, "other" if other else "", reason)
+            return _Row(entry, Difference.LABELLED, Difference.LABELLED, Sign(0, BY_FORMULA), NO_SIGN)
+        shape = max(observed.difference(entry), Difference(set_off and self._has_only_a_name(entry)))
+        difference, look = shape, Sign(shape.chance, BY_SHAPE)
+        if names_summary(entry.label):
+            # Observations may be rated Average too, most often in a column on the right.
+            if entry.is_labelled_first and entry.label not in observed.inner_labels:
+                difference, look = Difference.LABELLED, Sign(UNBELIEVABLE, BY_LABEL)
+            elif all(entry.label != other.label for other in observed.recent):
+                difference = max(difference, Difference.MARKED)
+                look = Sign(difference.chance, BY_LABEL)
+        if not (is_last or difference or observed.may_sum_up(entry)):
+            return _Row(entry, shape, difference, look, NO_SIGN)
+        value = observed.sum_or_mean(entry, difference)
+        if value == NO_SIGN:
+            value = observed.other_sign(entry, observed.sure if is_last else observed.section)
+        return _Row(entry, shape, difference, look, value)
 
-    def _is_labelled_on_right(self, entry: Entry) -> bool:
-        rows, observed = self._column.sheet.rows, self._observed
-        cells = rows[entry.row][self._column.place + 1 : observed.pattern.span.stop]
-        labels = [cell for cell in cells if isinstance(cell, str) and names_summary(cell)]
-        return any(all(label not in rows[other.row] for other in observed.recent) for label in labels)
+    def _has_only_a_name(self, entry: Entry) -> bool:
+        """Words that no other row has, and no number or date: that is the shape of a parameter."""
+        is_named = self._observed.has_own_label(entry) and kind(entry.label) == WORDS
+        return is_named and FIGURE not in entry.shape
 
-    def _weigh(
-        self, entries: list[Entry], oddities: list[_Oddity], set_off: bool, is_last: bool
-    ) -> tuple[int, str]:
-        """How many signs speak against all of these rows, and the strongest."""
-        first, statistics = oddities[0], {oddity.statistic for oddity in oddities}
-        # Without a gap the first row may be the last observation, so the others say nothing about it.
-        difference, _, reason = max(oddities) if set_off else first
-        # Codes such as B1 where numbers stood are only another way to count.
-        is_coded = difference == Difference.MARKED and all(kind(entry.label) == CODE for entry in entries)
-        signs = max(difference - 1, 0) + (set_off and difference > 0 and not is_coded)
-        is_marked, observed = difference >= Difference.MARKED, self._observed
-        is_long = len(observed.sure) >= ENOUGH_ROWS
-        if first.statistic == "sum":
-            ends_table = is_last and is_long and (len(entries) == 1 or "mean" in statistics)
-            is_sure = observed.is_dwarfed_by(entries[0]) and (set_off or ends_table or difference > 0)
-            return max(signs + is_marked, 1 + is_sure), BY_SUM
-        # A total that leaves the first row out shows that it is no observation.
-        for entry, oddity in zip(entries, oddities, strict=False):
-            is_total = oddity.statistic == "sum" and observed.has_sum(entry, oddity.difference, exactly=True)
-            if is_total and entries[0].value and (signs or first.statistic):
-                return signs + 1 + (is_long and observed.is_dwarfed_by(entry)), BY_SUM
-        if first.statistic == "mean" or (first.statistic and difference and "mean" in statistics):
-            is_sure = observed.has_finer_digit(entries[0]) and (set_off or difference > 0)
-            return max(signs + is_marked, 1 + is_sure), BY_MEAN
-        # One last row with a word for its number may be a table called Bar.
-        is_alone = len(entries) == 1 and not set_off and reason == BY_SHAPE
-        return min(signs, 1) if is_alone else signs, reason
-
-    def _are_strays(self, entries: list[Entry], oddities: list[_Oddity], set_off: bool) -> bool:
-        """Parameters may have the shape of observations, but seldom also their size, digits and labels."""
-        observed = self._observed
-        if not (set_off or (oddities and all(oddity.difference for oddity in oddities))):
-            return False
-        plain = [
-            e for e in entries if e.row not in self._by_formula and not observed.has_sum(e, Difference.NONE)
-        ]
-        values = [entry.value for entry in plain if entry.value is not None]
-        if len(observed.sure) >= ENOUGH_ROWS and any(map(observed.sure.is_far_from, values)):
+    def _deserve_a_word(self, rows: list[_Row], set_off: bool) -> bool:
+        """Whatever is presumed: a sum or a mean, and a few names that stand apart as parameters do."""
+        if any(row.sums_up and row.value.chance <= DOUBTFUL for row in rows):
             return True
-        each_its_own = all(observed.label_counts[entry.label] == 1 for entry in entries)
-        odd_labels = each_its_own and any(map(observed.has_odd_label, entries))
-        return set_off and (odd_labels or all(map(observed.has_finer_digit, entries)))
+        stand_apart = set_off or len(rows) > 1 or self._observed.has_odd_label(rows[0].entry)
+        are_named = all(row.difference and self._has_only_a_name(row.entry) for row in rows)
+        return stand_apart and are_named and len(rows) <= len(self._observed.rows)
+
+    def _starts_later(self, rows: list[_Row]) -> bool:
+        """Whether the first row is rather the last observation, with a footer under it."""
+        first, *others = rows
+        if first.difference >= Difference.MARKED or first.value.reason == BY_SUM:
+            return False
+        observed = self._observed
+        if first.entry.value and any(observed.sure.has_sum(row.entry.value or 0, 0) for row in others):
+            return False
+        if any(observed.takes_in(row.entry, first.entry) for row in others):
+            return True
+        are_marked = any(row.difference >= Difference.MARKED for row in others)
+        return are_marked and not any(row.sums_up for row in others)
+
+
+def _belongs(rows: list[_Row]) -> bool:
+    """Whether the last of them is set apart as the first is, or has a statistic that no other has."""
+    first, last = rows[0], rows[-1]
+    # A label such as Total says nothing about the shape of the rows under it.
+    is_marked = first.shape >= Difference.MARKED
+    if last.difference >= (Difference.MARKED if is_marked else Difference.SLIGHT):
+        return True
+    if may_name_summary(last.entry.label):
+        return True
+    is_new = bool(last.entry.value) and all(last.entry.value != row.entry.value for row in rows[:-1])
+    return is_new and (last.sums_up or (last.value != NO_SIGN and not first.difference))
+
+
+def _chance_of_value(row: _Row, set_off: bool) -> float:
+    """A value that is no statistic speaks for an observation, unless it may be a parameter."""
+    if row.value == NO_SIGN:
+        return 1 if set_off and row.difference == Difference.LABELLED else PRESUMPTION
+    is_like = row.difference < Difference.MARKED and row.value.reason != BY_SUM
+    return row.value.chance * (PRESUMPTION if is_like else 1)
+
+
+def _reason(rows: list[_Row], look: Sign) -> str:
+    reasons = {row.value.reason for row in rows}
+    if look.reason == BY_FORMULA or reasons.isdisjoint((BY_SUM, BY_MEAN)):
+        return look.reason if rows[0].difference else rows[0].value.reason
+    return BY_SUM if BY_SUM in reasons else BY_MEAN

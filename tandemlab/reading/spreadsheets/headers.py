@@ -17,6 +17,7 @@ from tandemlab.reading.spreadsheets.table import MOST_HEADERS, Column, is_column
 
 # A column is chosen among this many tables with its header.
 _MOST_TABLES = 20
+_TELLING_CELLS = 100
 
 
 def find_column(
@@ -72,15 +73,22 @@ def _header_rows(sheet: Sheet, name: str, start: int) -> Iterator[int]:
         if not spellings.isdisjoint(row):
             firsts.setdefault(row, index)
     best, *later = islice(firsts.values(), MOST_HEADERS)
+    searched_to = best
     # A row of observations may have the name too, but then it has numbers beside it.
-    for index in (index for index in later if not any(map(is_number, sheet.rows[index]))):
-        if any(is_number(cell) for k in range(best + 1, index) for cell in sheet.rows[k]):
+    for index in (index for index in later if not _has_number(sheet.rows[index])):
+        if any(map(_has_number, sheet.rows[searched_to + 1 : index])):
             yield best
             best = index
         # A title may have the same words, so of rows with no number between them the fullest counts.
-        elif filled(sheet.rows[index]) > filled(sheet.rows[best]) or any(map(is_number, sheet.rows[best])):
+        elif filled(sheet.rows[index]) > filled(sheet.rows[best]) or _has_number(sheet.rows[best]):
             best = index
+        searched_to = index
     yield best
+
+
+def _has_number(row: Row) -> bool:
+    """Its first filled cells tell, which keeps a sheet of thousands of headers quick."""
+    return any(map(is_number, islice((cell for cell in row if cell != ""), _TELLING_CELLS)))
 
 
 def _numeric_header_rows(sheet: Sheet, name: str, spellings: set[Any]) -> Iterator[int]:
@@ -111,7 +119,7 @@ def _likely_headers(sheets: list[Sheet]) -> list[str]:
     names: dict[str, None] = {}
     for page in sheets:
         words = [row[:MOST_HEADERS] for row in page.rows[:HEADER_ROWS]]
-        words = [row for row in words if not any(map(is_number, row))]
+        words = [row for row in words if not _has_number(row)]
         names |= dict.fromkeys(str(cell) for cell in max(words, key=filled, default=()) if cell != "")
     return list(names)[:MOST_HEADERS]
 
@@ -125,7 +133,7 @@ def _numbered(sheet: Sheet, place: int, is_value: Callable[[Any], bool], rows: S
     first = next((index for index in searched if is_value(sheet.at(index, place))), searched.stop)
     texts = (index for index in range(first - 1, -1, -1) if kind(sheet.at(index, place)) >= CODE)
     above = list(islice((index for index in texts if not is_value(sheet.at(index, place))), HEADER_ROWS))
-    words = [index for index in above if not any(map(is_number, sheet.rows[index]))]
+    words = [index for index in above if not _has_number(sheet.rows[index])]
     words = [index for index in words if kind(sheet.at(index, place)) == WORDS] or words[:1]
     if not words:
         if not above:

@@ -14,7 +14,7 @@ _SUMMARY = re.compile(
     r"|(sum|count|(std?\.? ?|standard )dev(iation)?|std|variance|min(imum)?|maximum|summe|gesamt|mittelwert"
     r"|durchschnitt|somme|moyenne|totale|totaal|suma|media|promedio|gemiddelde) ?[:.]?"
 )
-_SHORT_SUMMARY = re.compile(r"(max|n|sd|var|cv|scv|mode|range) ?[:.]?")
+_SHORT_SUMMARY = re.compile(r"(max|n|sd|var|cv|scv|mode|range|\d\d? ?%) ?[:.]?")
 
 
 @lru_cache(2**12)
@@ -22,8 +22,9 @@ def names_summary(label: str) -> bool:
     return bool(_SUMMARY.fullmatch(folded(label)))
 
 
+@lru_cache(2**12)
 def may_name_summary(label: str) -> bool:
-    """Max and SD may also be a person's name or initials."""
+    """Max and SD may also be a person's name or initials, and 25% a discount."""
     return bool(_SHORT_SUMMARY.fullmatch(folded(label)))
 
 

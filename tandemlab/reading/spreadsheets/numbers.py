@@ -12,7 +12,12 @@ from tandemlab.errors import InputError
 from tandemlab.inputs.limits import MAX_MAGNITUDE
 from tandemlab.inputs.values import printable, show
 from tandemlab.reading.spreadsheets.cells import FORMS, SECONDS, SPELT_OUT, Reading, read, why_not
-from tandemlab.reading.spreadsheets.doubts import doubt_row_names, doubt_split_numbers, doubt_zero_formulas
+from tandemlab.reading.spreadsheets.doubts import (
+    doubt_row_names,
+    doubt_split_numbers,
+    doubt_thousands,
+    doubt_zero_formulas,
+)
 from tandemlab.reading.spreadsheets.sheet import HEADER_ROWS, Formatted, Sheet, refuse_cell
 
 log = logging.getLogger(__name__)
@@ -57,6 +62,8 @@ def column_numbers(
         refuse_cell(*cells[wrong], "is negative, and a duration cannot be")
     doubt_zero_formulas(sheet, column, rows, values, source)
     doubt_split_numbers(sheet, column, rows, source)
+    if not decimal and tags.isdisjoint(FORMS):
+        doubt_thousands(sheet, column, rows, values, source)
     if not decimal and not any(tags):
         doubt_row_names(sheet, rows, source)
     if not form:

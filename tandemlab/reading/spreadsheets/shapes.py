@@ -32,6 +32,11 @@ class Difference(IntEnum):
     # A label stands in place of the row's number, date or code.
     LABELLED = 3
 
+    @property
+    def chance(self) -> float:
+        """That the last observations differ so."""
+        return (1, 0.2, 0.02, 0.002)[self]
+
 
 def kind(cell: object) -> int:
     return _kind_of_text(cell) if isinstance(cell, str) else WORDS if isinstance(cell, bool) else FIGURE
@@ -71,6 +76,8 @@ class Pattern:
             self._recent: deque[Shape] = deque(maxlen=_RECENT_ROWS)
 
     def shape(self, row: Row) -> Shape:
+        if not self._columns:
+            return ()
         kinds = [
             *map(kind, row[self.span.start : self._column]),
             *map(kind, row[self._column + 1 : self.span.stop]),
@@ -98,7 +105,8 @@ class Pattern:
                 if here > wordiest:
                     found = max(found, Difference.LABELLED if first and here == WORDS else Difference.MARKED)
                 elif here == EMPTY:
-                    lacks_first |= first and self._barest[k] > EMPTY
+                    # The name of a group may stand on its first row alone.
+                    lacks_first |= first and self._barest[k] > EMPTY and len(above) > 1
                     found = max(found, Difference.MARKED if lacks_first else Difference.SLIGHT)
                 elif here not in above:
                     found = max(found, Difference.SLIGHT)

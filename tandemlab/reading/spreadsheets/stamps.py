@@ -18,7 +18,7 @@ _STAMP = re.compile(
     r"(?:(?P<date>.*?\d)(?:t|,? |\. | at ))??"
     r"(?P<hour>\d{1,2}):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d{1,9})?))?"
     r"(?: ?(?P<half>[ap])\.?m\.?)?"
-    r"(?: ?(?P<utc>z|utc|gmt)? ?(?P<offset>[+-]\d\d(?::?[0-5]\d)?)?)",
+    r"(?: ?(?P<utc>z|utc|gmt)? ?(?:(?P<sign>[+-])(?P<hours>\d\d??)(?::?(?P<minutes>[0-5]\d))?)?)",
     re.ASCII,
 )
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
@@ -78,8 +78,8 @@ def _read_text(cell: str) -> Stamp | None:
         hour = hour % 12 + 12 * (parts["half"] == "p")
     seconds = 3600 * hour + 60 * int(parts["minute"]) + float((parts["second"] or "0").replace(",", "."))
     offset = 0 if parts["utc"] else None
-    if shift := parts["offset"]:
-        offset = int(f"{shift[0]}1") * (3600 * int(shift[1:3]) + 60 * int(shift[3:].lstrip(":") or 0))
+    if parts["sign"]:
+        offset = int(f"{parts['sign']}1") * (3600 * int(parts["hours"]) + 60 * int(parts["minutes"] or 0))
     return Stamp(days, seconds, offset)
 
 

@@ -1,12 +1,11 @@
 """Tell the observations in a column from the totals, averages and parameters that stand among them.
 
 A row is judged by signs that hold in any language: its shape differs from that of the rows above, a gap sets
-it off, or its value is their sum or mean. One sign makes a doubt, and the row still counts. Two leave it out.
+it off, or its value is a statistic of theirs. `signs.py` says how they are weighed.
 """
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Collection
 
 from tandemlab.reading.spreadsheets.blocks import Block
@@ -14,12 +13,13 @@ from tandemlab.reading.spreadsheets.cells import read
 from tandemlab.reading.spreadsheets.entries import Entry, read_entries
 from tandemlab.reading.spreadsheets.findings import BY_FORMULA, BY_LABEL, BY_MEAN, BY_SHAPE, BY_SUM, Findings
 from tandemlab.reading.spreadsheets.footers import FOOTER_ROWS, Footers
-from tandemlab.reading.spreadsheets.labels import names_summary
+from tandemlab.reading.spreadsheets.labels import may_name_summary, names_summary
 from tandemlab.reading.spreadsheets.numbers import marks_shown
-from tandemlab.reading.spreadsheets.observed import ENOUGH_ROWS, Observed
-from tandemlab.reading.spreadsheets.sample import Sample
+from tandemlab.reading.spreadsheets.observed import Observed
+from tandemlab.reading.spreadsheets.sample import ENOUGH_ROWS, Sample
 from tandemlab.reading.spreadsheets.shapes import Difference
 from tandemlab.reading.spreadsheets.sheet import HEADER_ROWS
+from tandemlab.reading.spreadsheets.signs import DOUBTFUL, GAP, PRESUMPTION, UNBELIEVABLE
 from tandemlab.reading.spreadsheets.table import Column
 
 
@@ -30,21 +30,29 @@ def observations(
     rows = [row for block in blocks for row in block.rows]
     shown = marks_shown([read(column.sheet.at(row, column.place)) for row in rows[:HEADER_ROWS]])
     entries = read_entries(column, rows, decimal or ("," if shown == {","} else "."))
-    judge, done = _Judge(column, entries, by_formula, findings), 0
+    judge, done = _Judge(column, entries, len(blocks), by_formula, findings), 0
     for block in blocks:
         judge.take(block, entries[done : done + len(block.rows)], is_last=block is blocks[-1])
         done += len(block.rows)
-    judge.doubt_first_row([entry for entry in entries[:HEADER_ROWS] if entry.row not in findings.left_out])
+    first_rows = [entry for entry in entries[:HEADER_ROWS] if entry.row not in findings.left_out]
+    if len(first_rows) > 2:
+        judge.doubt_top(first_rows, sum(entry.row <= blocks[0].rows[-1] for entry in first_rows))
+        judge.doubt_first_row(first_rows[0], first_rows[1:])
     return judge.observed.rows
 
 
 class _Judge:
     def __init__(
-        self, column: Column, entries: list[Entry], by_formula: Collection[int], findings: Findings
+        self,
+        column: Column,
+        entries: list[Entry],
+        blocks: int,
+        by_formula: Collection[int],
+        findings: Findings,
     ) -> None:
         self._column, self._by_formula, self._findings = column, by_formula, findings
-        self.observed = Observed(column.pattern(), Counter(entry.label for entry in entries))
-        self._footers = Footers(column, self.observed, by_formula, findings)
+        self.observed = Observed(column.pattern(), entries)
+        self._footers = Footers(self.observed, by_formula, blocks)
 
     def take(self, block: Block, entries: list[Entry], is_last: bool) -> None:
         observed, findings = self.observed, self._findings
@@ -52,9 +60,13 @@ class _Judge:
         observed.end_section()
         observed.pattern.follow(self._column.sheet.rows[block.header] if block.header >= 0 else ())
         set_off = not block.headed
+        # Parameters may have the shape of observations, but seldom all of them their size too.
+        is_appendix = is_last and set_off and len(entries) <= FOOTER_ROWS
+        strays = {e.row for e in entries if is_appendix and self._footers.has_stray_value(e, len(entries))}
         for k, entry in enumerate(entries):
-            if observed.rows and (len(entries) - k <= FOOTER_ROWS or (set_off and k == 0)):
-                self._footers.judge(entries[k:], set_off, is_last)
+            may_start_footer = len(entries) - k <= FOOTER_ROWS or (set_off and k == 0)
+            if may_start_footer and observed.rows and entry.row not in findings.left_out:
+                self._judge_footer(entries[k:], set_off, is_last)
             if entry.row not in findings.left_out:
                 self._judge_row(entries, k)
             if set_off := entry.row in findings.left_out:
@@ -63,21 +75,44 @@ class _Judge:
                 observed.add(entry, doubted=entry.row in findings.doubted)
         if block.titled and before:
             findings.doubt(observed.rows[before:], "under a title of their own, so perhaps another table")
+        if not strays.isdisjoint(observed.rows[before:]):
+            findings.doubt(observed.rows[before:], BY_SHAPE)
 
-    def doubt_first_row(self, entries: list[Entry]) -> None:
-        """A total may also stand on top, and a header may be a number."""
-        if len(entries) < 3:
+    def doubt_top(self, entries: list[Entry], first_block: int) -> None:
+        """A total or a mean may also stand on top: in the first of these rows, or in a short first block."""
+        is_set_off = first_block <= min(FOOTER_ROWS, len(entries) / 2)
+        top = [entry for entry in entries[: first_block if is_set_off else 1] if entry.value is not None]
+        below = Sample(self.observed.all.values[len(top) :])
+        if len(below) < ENOUGH_ROWS:
             return
-        first, pattern, below = entries[0], self._column.pattern(), Sample()
-        for entry in entries[:0:-1]:
+        for entry in top:
+            value, digit = entry.value or 0, entry.digit
+            chance = len(top) * below.chance_of_value(digit) * (GAP if is_set_off else PRESUMPTION)
+            if below.has_sum(value, digit):
+                self._findings.doubt([entry.row], BY_SUM)
+            elif below.has_mean(value, digit) and chance <= DOUBTFUL:
+                self._findings.doubt([entry.row], BY_MEAN)
+
+    def doubt_first_row(self, first: Entry, others: list[Entry]) -> None:
+        """It may have a shape of its own, or be a header that is a number."""
+        pattern = self._column.pattern()
+        for entry in reversed(others):
             pattern.add(entry.shape)
-            if entry.value is not None:
-                below.add(entry.value)
+        below = Sample(entry.value for entry in others if entry.value is not None)
         may_be_header = self._column.header < 0 and first.value is not None and below.is_far_from(first.value)
-        if first.value and len(below) >= ENOUGH_ROWS and self.observed.all.has_sum(2 * first.value, 0):
-            self._findings.doubt([first.row], BY_SUM)
-        elif may_be_header or pattern.difference(first.shape) >= Difference.MARKED:
+        if may_be_header or pattern.difference(first.shape) >= Difference.MARKED:
             self._findings.doubt([first.row], "unlike the rows below, as a total or a header is")
+
+    def _judge_footer(self, entries: list[Entry], set_off: bool, is_last: bool) -> None:
+        observed, rows = self.observed, (entry.row for entry in entries)
+        chance, reason = self._footers.sign(entries[:HEADER_ROWS], set_off, is_last)
+        is_short = len(entries) <= max(FOOTER_ROWS, min(len(observed.rows), HEADER_ROWS))
+        if chance <= UNBELIEVABLE and is_short:
+            self._findings.leave_out(rows, reason)
+            if observed.recent and may_name_summary(observed.recent[-1].label):
+                self._findings.doubt([observed.recent[-1].row], BY_LABEL)
+        elif chance <= DOUBTFUL:
+            self._findings.doubt(rows, reason)
 
     def _judge_row(self, entries: list[Entry], k: int) -> None:
         """Judge one row on its own, such as a subtotal that more observations follow."""
@@ -85,25 +120,28 @@ class _Judge:
         if entry.row in self._by_formula:
             findings.leave_out([entry.row], BY_FORMULA)
             return
-        difference, may_sum = observed.pattern.difference(entry.shape), observed.may_sum_to(entry)
-        named = bool(entry.label) and names_summary(entry.label)
-        if named or difference == Difference.LABELLED:
-            if observed.has_sum(entry, Difference.LABELLED):
-                findings.leave_out([entry.row], BY_SUM)
-            elif entry.label not in observed.inner_labels and observed.has_mean(entry, Difference.MARKED):
-                findings.leave_out([entry.row], BY_MEAN)
-            else:
-                observed.inner_labels.add(entry.label)
-                findings.doubt([entry.row], BY_LABEL if named else BY_SHAPE)
-        elif may_sum and observed.has_odd_label(entry) and observed.has_sum(entry, Difference.LABELLED):
-            findings.leave_out([entry.row], BY_SUM)
-        elif may_sum and observed.has_sum(entry, difference):
-            # A subtotal is also larger than the observations after it.
-            following = entries[k + 1 : k + 1 + ENOUGH_ROWS]
-            if difference == Difference.MARKED and observed.is_dwarfed_by(entry):
-                findings.leave_out([entry.row], BY_SUM)
-            elif all((other.value or 0) < (entry.value or 0) for other in following):
-                findings.doubt([entry.row], BY_SUM)
-                observed.end_section()
-        elif difference == Difference.MARKED and observed.has_mean(entry, Difference.NONE):
-            findings.doubt([entry.row], BY_MEAN)
+        difference = observed.pattern.difference(entry.shape)
+        is_named = entry.is_labelled_first and names_summary(entry.label)
+        if not (is_named or difference >= Difference.MARKED or observed.may_sum_up(entry)):
+            return
+        if is_named and entry.label not in observed.inner_labels:
+            difference = Difference.LABELLED
+        # An odd label may be just a rare name, so it counts only beside a sum.
+        if difference < Difference.MARKED and observed.has_odd_label(entry):
+            is_sum = observed.sum_or_mean(entry, Difference.MARKED).reason == BY_SUM
+            difference = Difference.MARKED if is_sum else difference
+        chance, reason = observed.sum_or_mean(entry, difference)
+        is_marked = difference >= Difference.MARKED
+        # A subtotal is larger than the observations after it too.
+        following = (other.value or 0 for other in entries[k + 1 : k + 1 + ENOUGH_ROWS])
+        is_subtotal = reason == BY_SUM and max(following, default=0) < (entry.value or 0)
+        # Any one of the like rows might be a mean by chance.
+        candidates = 1 if is_marked else PRESUMPTION * observed.entry_count
+        if is_marked and PRESUMPTION * difference.chance * chance <= UNBELIEVABLE:
+            findings.leave_out([entry.row], reason)
+        elif is_named or difference == Difference.LABELLED:
+            observed.inner_labels.add(entry.label)
+            findings.doubt([entry.row], BY_LABEL if is_named else BY_SHAPE)
+        elif is_subtotal or chance * candidates <= DOUBTFUL:
+            findings.doubt([entry.row], reason)
+            observed.end_section()

@@ -48,7 +48,7 @@ class Column:
             return bool(self.title)
         if self.place >= len(row) or not self.title or folded(row[self.place]) != self.title:
             return False
-        words = [(a, b) for a, b in zip(row, self.titles, strict=False) if min(kind(a), kind(b)) > FIGURE]
+        words = ((a, b) for a, b in zip(row, self.titles, strict=False) if min(kind(a), kind(b)) > FIGURE)
         return all(folded(a) == folded(b) for a, b in words) and not self.is_value(row[self.place])
 
     def beside(self, name: str | int) -> int:
