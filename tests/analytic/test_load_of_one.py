@@ -48,6 +48,21 @@ def test_no_dynamic_prices_are_best_if_the_gain_needs_that_load(rate, prices):
         tl.optimize(queue([rate], prices, mean_service_time=10, servers=3))
 
 
+def test_costs_that_level_off_near_that_load():
+    def line(rate):
+        customers = {"arrival_rate": rate, "reservation_price": tl.Uniform(10, 12)}
+        return tl.Line(
+            stations={"rate": 1, "buffer": "inf", "holding_cost": [0, 0.1, 0.2]}, customers=customers
+        )
+
+    with pytest.raises(tl.InputError, match=r"the gain rises to 9\.8 as the load nears 1"):
+        tl.optimize(line(1))
+    # Everyone pays 10, so the queue is geometric.
+    load = 1 - 1e-8
+    cost = 0.1 * load * (1 - load) + 0.2 * load**2
+    assert tl.optimize(line(load)).gain == pytest.approx(10 * load - cost, rel=1e-12)
+
+
 def test_dynamic_prices_that_stay_below_that_load_are_found():
     line = queue([0.3], mean_service_time=10, servers=3, holding_cost=[0, 1, 2])
     assert tl.optimize(line).gain == pytest.approx(tl.optimize(line.with_buffer(400)).gain, rel=1e-7)

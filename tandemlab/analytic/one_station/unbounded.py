@@ -251,8 +251,11 @@ def _evaluate(birth: Floats, death: Floats, reward: Floats) -> tuple[float, Floa
         logs = np.append(0.0, np.cumsum(np.log(birth[:-1] / death[1:])))
     weights = np.exp(logs - logs.max())
     weights[-1] *= death[-1] / (death[-1] - birth[-1])
-    gain = float(weights @ reward / weights.sum())
-    up, down, excess = birth.tolist(), death.tolist(), (reward - gain).tolist()
+    # Near a load of 1 the gain is all but the likeliest reward, and their difference must keep its digits.
+    likeliest = reward[weights.argmax()]
+    beyond = float(weights @ (reward - likeliest) / weights.sum())
+    gain = float(likeliest + beyond)
+    up, down, excess = birth.tolist(), death.tolist(), (reward - likeliest - beyond).tolist()
     # Each recursion damps errors while it runs toward the mode, and would magnify them past it.
     top = len(up) - 1
     mode, cost = min(int(logs.argmax()), top - 1), [0.0] * (top + 1)
