@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import lru_cache
@@ -34,6 +35,8 @@ _FIRST_BLOCK = 64
 _MOST_TERMS = 20 * MAX_LIST_LENGTH
 # A law that has no name is described by this many quantiles, so stored results tell such laws apart.
 _QUANTILES = 31
+# A tail is flat where round-off moves a quantile by more than this share of their range.
+_FLAT = 1e-8
 # An atom this close, relative to its terms, to a decimal of this many digits is that decimal with round-off.
 _ATOM_ROUND_OFF, _ATOM_DIGITS = 4 * float(np.finfo(np.float64).eps), 14
 
@@ -229,10 +232,17 @@ class ScipyDistribution(ReservationPrice):
     def _above(self, law: Any, value: Floats) -> Any:
         return np.clip(law.sf(value) if self._classic else law.ccdf(value), 0, 1)
 
+    def _inverse(self, share: Floats) -> Any:
+        return self.distribution.isf(share) if self._classic else self.distribution.iccdf(share)
+
     def _density(self, price: Floats) -> Any:
         if self._integrated is not None:
             return self._integrated.density(price)
-        return np.zeros_like(price) if self._discrete else self.distribution.pdf(price)
+        try:
+            return np.zeros_like(price) if self._discrete else self.distribution.pdf(price)
+        except FAILURES:
+            problem = "has a density that fails on an array; write it with NumPy, or give a menu of prices"
+            refuse("distribution", self._title(), problem)
 
     def _price_for(self, share: Floats) -> Any:
         if self._integrated is not None:
@@ -246,7 +256,7 @@ class ScipyDistribution(ReservationPrice):
                 self._refuse_sum()
             highest = first + np.searchsorted(-tails, -share, "right") - 1
             return _atom(np.where(share > 0, highest, law.support()[1]), loc)
-        price = self.distribution.isf(share) if self._classic else self.distribution.iccdf(share)
+        price = self._inverse(share)
         if not self._discrete:
             return price
         # SciPy gives the least x with P(X > x) ≤ share; at equality the next atom also has that many buyers.
@@ -266,12 +276,35 @@ class ScipyDistribution(ReservationPrice):
         """The law's name and parameters; for one that cannot be built from those, a description."""
         if self._named is not None:
             return {"distribution": self._named[0], **dict(self._named[1])}
-        quantiles = self.price_for(np.linspace(1, 0, _QUANTILES + 2)[1:-1])
+        quantiles = self._quantiles()
         return {
             "distribution": PREFIX.rstrip("."),
             "description": self._title(),
             "quantiles": quantiles[np.isfinite(quantiles)].tolist(),
         }
+
+    def _quantiles(self) -> Floats:
+        shares = np.linspace(1, 0, _QUANTILES + 2)[1:-1]
+        quantiles = self.price_for(shares)
+        if self._integrated is None:
+            return quantiles
+        # Between two separate humps any price is the quantile. Stored results hold SciPy's choice.
+        lower, higher = (self.price_for(shares + step) for step in (_ROUND_OFF, -_ROUND_OFF))
+        if (flat := higher - lower > _FLAT * np.ptp(quantiles)).any():
+            with np.errstate(all="ignore"), suppress(*FAILURES):
+                quantiles[flat] = self._inverse(shares[flat])
+        return quantiles
+
+    def __getstate__(self) -> dict[str, Any]:
+        # SciPy unpickles Normal(mu=20, sigma=5) as a StandardNormal, which ignores both parameters.
+        return super().__getstate__() | {"classes": [type(part) for part in _parts(self.distribution)]}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._set(distribution=state["distribution"])
+        for part, given in zip(_parts(self.distribution), state.get("classes", ()), strict=False):
+            if type(part) is not given:
+                part.__class__ = given
+                part.reset_cache()
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, ScipyDistribution):
@@ -294,6 +327,12 @@ def _integrated_once(law: ScipyDistribution) -> IntegratedLaw | None:
         warn_of_integration(printable(law._title()))
         return None
     return IntegratedLaw(tails)
+
+
+def _parts(law: Any) -> list[Any]:
+    """A law, and all that it is made from."""
+    inner = [law._dist] if hasattr(law, "_dist") else getattr(law, "components", ())
+    return [law, *(part for other in inner for part in _parts(other))]
 
 
 def _callers_arrays(law: Any) -> list[Any]:

@@ -136,6 +136,34 @@ def test_a_density_that_cannot_be_tabulated_is_left_to_scipy(caplog):
     assert law.price_for(0.25) == pytest.approx(math.log(4))
 
 
+@new_style
+@pytest.mark.parametrize(
+    "made",
+    ["X", "stats.truncate(X, lb=0)", "2 * X + 1", "stats.Mixture([X, stats.truncate(X + 20, lb=0)])"],
+)
+def test_a_normal_law_keeps_its_parameters_in_a_pickle(made):
+    law = eval(made, {"stats": stats, "X": stats.Normal(mu=20, sigma=5)})
+    customers = tl.Customers(arrival_rate=1, reservation_price=law)
+    again = pickle.loads(pickle.dumps(customers))
+    assert_allclose(again.demand([18, 25, 45]), law.ccdf([18, 25, 45]), rtol=1e-6)
+    assert again.to_dict() == customers.to_dict()
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_density_that_takes_no_arrays_is_named():
+    class Scalar(stats.rv_continuous):
+        def _pdf(self, x):
+            return math.exp(-x)
+
+        def _cdf(self, x):
+            return -np.expm1(-x)
+
+    with pytest.raises(tl.InputError, match="density that fails on an array"):
+        tl.Customers(arrival_rate=1, reservation_price=Scalar(a=0)())
+    menu = tl.Customers(arrival_rate=1, reservation_price=Scalar(a=0)(), prices=[1, 2])
+    assert menu.demand(2) == pytest.approx(math.exp(-2))
+
+
 def test_a_tabulated_law_pickles():
     law = ScipyDistribution(stats.geninvgauss(1, 2))
     assert pickle.loads(pickle.dumps(law)).survival(3) == law.survival(3)

@@ -39,6 +39,12 @@ def test_a_truncated_law_is_the_one_that_was_stored():
     assert not same_model(stored, line.replace({"stations.1.rate": 8 + 1e-12}))
 
 
+@pytest.mark.skipif(not hasattr(stats, "truncate"), reason="this SciPy has no such classes")
+def test_the_median_between_two_humps_is_scipys_as_it_was_stored():
+    law = stats.Mixture([stats.truncate(stats.Normal(mu=mu, sigma=2), lb=0) for mu in (15, 60)])
+    assert described(line_of(law).to_dict())["quantiles"][15] == law.iccdf(0.5)
+
+
 @pytest.mark.parametrize(
     ("file", "call"),
     [
