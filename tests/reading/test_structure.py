@@ -75,6 +75,7 @@ def test_rows_that_are_left_out(text, words, read, caplog):
         (TYPED + "Bays,3\nPrice,8", [3, 8], "rows 7 to 8: unlike"),
         ("Wash,Type\n2,car\n3,van\n12,car\n4,van\n9,car\n\n3,Bays\n8,Price", [3, 8], "rows 8 to 9: unlike"),
         (CARS + "Bar,8,\nTerrace,11,", [8, 11], "rows 7 to 8: unlike"),
+        (CARS + "\n" + ",6,\n,4,\n,7,\n" * 5, [6, 4, 7] * 5, "rows 8 to 22: unlike"),
         (CARS + "\n,7,\n,4,\n,8,\n,11,", [7, 4, 8, 11], "rows 8 to 11: unlike"),
     ],
 )
@@ -116,6 +117,7 @@ def test_doubts_about_single_rows_and_the_next_column(read, caplog):
             "counted row 6: the mean",
         ),
         ("Wash\n14:10\n17:20\n12:30\n15:40\n19:00\n18:20\n\n37:00", "counted row 9: a statistic"),
+        ("Id,Wash\n1,15.000\n2,20.000\n3,22.500", 'read "15.000" as 15'),
         ("Id,Wash\n1,1.250 €\n2,980 €\n3,12.50 €", 'row 2: read "1.250 €" as 1.25'),
         ("Id,Wash,Note\n1,980,\n2,1,250,\n3,900,", "the rest of the number in row 3"),
         ("Id,Wash,Note\n1,980,\n2,1,250\n3,2,125", "the rest of the number in rows 3 to 4"),
@@ -125,6 +127,11 @@ def test_doubts_about_single_rows_and_the_next_column(read, caplog):
         caplog.clear()
         read(text, "Wash")
         assert words in caplog.text
+
+
+def test_last_rows_that_were_timed_more_finely_are_kept(read):
+    times = [20, 30, 12, 14, 19, 25, 13.5, 27.5, 16.5, 28.5, 11.5, 23.5, 17.5, 26.5]
+    assert read("\n".join(map(str, ["Wash", *times])), "Wash") == times
 
 
 def test_a_total_of_values_that_were_rounded_afterwards(read, caplog):

@@ -41,14 +41,19 @@ class Footers:
         """What speaks against these last rows of a block, if each of them differs from the observations."""
         rows: list[_Row] = []
         for entry in entries:
-            rows.append(self._compared(entry, set_off, is_last))
+            row = self._compared(entry, set_off, is_last)
+            # A footer gives each statistic once.
+            is_new = all(entry.value != other.entry.value for other in rows)
+            rows.append(row if is_new else row._replace(value=NO_SIGN))
             if not _belongs(rows):
                 return NO_SIGN
         if not set_off and self._starts_later(rows):
             return NO_SIGN
-        # A shape lasts from row to row, so it counts once. The values are independent.
+        # A shape, a size and a number of digits last from row to row, so they count once.
         look = min(row.look for row in rows) if set_off else rows[0].look
-        values = math.prod(_chance_of_value(row, set_off) for row in rows)
+        strays = [row for row in rows if row.value.reason == BY_SHAPE]
+        independent = strays[:1] + [row for row in rows if row.value.reason != BY_SHAPE]
+        values = math.prod(_chance_of_value(row, set_off) for row in independent)
         if not is_last and rows[0].difference < Difference.MARKED:
             # Among many blocks of like rows, some end in a statistic by chance.
             values *= self._blocks
@@ -56,7 +61,7 @@ class Footers:
         chance = look.chance * min(values, 1) * gap
         if is_last and self._deserve_a_word(rows, set_off):
             chance = min(chance, DOUBTFUL)
-        return Sign(chance, _reason(rows, look))
+        return Sign(chance, _reason(rows, look) if values < 1 else look.reason)
 
     def has_stray_value(self, entry: Entry, among: int) -> bool:
         """Whether it lies far out, or is a sum or mean that chance would not make `among` so many rows."""
@@ -90,7 +95,8 @@ class Footers:
 
     def _deserve_a_word(self, rows: list[_Row], set_off: bool) -> bool:
         """Whatever is presumed: a sum or a mean, and a few names that stand apart as parameters do."""
-        if any(row.sums_up and row.value.chance <= DOUBTFUL for row in rows):
+        has_sum_or_mean = any(row.sums_up and row.value.chance <= DOUBTFUL for row in rows)
+        if has_sum_or_mean and all(row.value != NO_SIGN for row in rows):
             return True
         stand_apart = set_off or len(rows) > 1 or self._observed.has_odd_label(rows[0].entry)
         are_named = all(row.difference and self._has_only_a_name(row.entry) for row in rows)
@@ -111,7 +117,7 @@ class Footers:
 
 
 def _belongs(rows: list[_Row]) -> bool:
-    """Whether the last of them is set apart as the first is, or has a statistic that no other has."""
+    """Whether the last of them is set apart as the first is, or is a statistic other than 0."""
     first, last = rows[0], rows[-1]
     # A label such as Total says nothing about the shape of the rows under it.
     is_marked = first.shape >= Difference.MARKED
@@ -119,8 +125,7 @@ def _belongs(rows: list[_Row]) -> bool:
         return True
     if may_name_summary(last.entry.label):
         return True
-    is_new = bool(last.entry.value) and all(last.entry.value != row.entry.value for row in rows[:-1])
-    return is_new and (last.sums_up or (last.value != NO_SIGN and not first.difference))
+    return bool(last.entry.value) and (last.sums_up or (last.value != NO_SIGN and not first.difference))
 
 
 def _chance_of_value(row: _Row, set_off: bool) -> float:

@@ -27,6 +27,7 @@ Cells: TypeAlias = Sequence[tuple[int, Any]]
 
 UNIT_ADVICE = '; if the model counts otherwise, add unit = "seconds" or "hours"'
 _DECIMAL_ADVICE = 'add decimal = "." or decimal = "," beside file'
+_PADDED = re.compile(r"\.\d\d0")
 
 
 def column_numbers(
@@ -149,7 +150,8 @@ def _decimal_mark(
         return None
     # Rows that do not count may be of another table, so they only raise a doubt.
     others = [reading for row in sheet.rows if column < len(row) and (reading := read(row[column]))]
-    if money or (not marks_shown(others) and _speak_for_thousands(others, unclear, money)):
+    are_round = all(_PADDED.search(text) for text, _ in unclear)
+    if money or are_round or (not marks_shown(others) and _speak_for_thousands(others, unclear, money)):
         text, reading = unclear[0]
         message = "%s: read %s as %g; if the point parts thousands, %s"
         log.warning(message, source, show(text), reading.values["."], remedy)
@@ -161,7 +163,7 @@ def _speak_for_thousands(readings: list[Reading], unclear: list[tuple[str, Readi
     whole = [abs(r.values["."]) for r in readings if r.values["."] == r.values[","] != 0]
     if not whole:
         return False
-    padded = any(re.search(r"\.\d\d0", text) for text, _ in unclear)
+    padded = any(_PADDED.search(text) for text, _ in unclear)
     return money or padded or median(whole) ** 2 > median(r.values["."] * r.values[","] for _, r in unclear)
 
 
