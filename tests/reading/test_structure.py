@@ -4,7 +4,7 @@ import logging
 import random
 
 import pytest
-from reading.random_tables import FOOTERS, LAYOUTS, Table
+from reading.random_tables import FOOTERS, LAYOUTS, NAMES, Table
 
 MINUTES = [2, 3, 12, 4, 9]
 CARS = "Car,Wash,\n1,2,\n2,3,\n3,12,\n4,4,\n5,9,\n"
@@ -74,6 +74,10 @@ def test_rows_that_are_left_out(text, words, read, caplog):
         (TYPED + "\ncar,23\nvan,7", [23, 7], "rows 8 to 9: "),
         (TYPED + "Bays,3\nPrice,8", [3, 8], "rows 7 to 8: unlike"),
         ("Wash,Type\n2,car\n3,van\n12,car\n4,van\n9,car\n\n3,Bays\n8,Price", [3, 8], "rows 8 to 9: unlike"),
+        (CARS + "guest,2,", [2], "row 7: unlike"),
+        (NAMED + "Razem,61", [61], "row 7: unlike"),
+        ("Day,Wash\n1.5.24,2\n,3\n,12\n2.5.24,4\n,9\nBays,3\nPrice,8", [3, 8], "rows 7 to 8: unlike"),
+        ("Id,Who,Wash\n1,Al,2\n2,Bo,3\n3,Cy,12\n4,Di,4\n5,Ed,9\n6,Average,7", [7], "row 7: labelled"),
         (CARS + "Bar,8,\nTerrace,11,", [8, 11], "rows 7 to 8: unlike"),
         (CARS + "\n" + ",6,\n,4,\n,7,\n" * 5, [6, 4, 7] * 5, "rows 8 to 22: unlike"),
         (CARS + "\n,7,\n,4,\n,8,\n,11,", [7, 4, 8, 11], "rows 8 to 11: unlike"),
@@ -109,6 +113,7 @@ def test_like_rows_are_read_without_a_word(text, read, caplog):
 def test_doubts_about_single_rows_and_the_next_column(read, caplog):
     for text, words in [
         (CARS.replace("1,2,", "Razem,41,\n1,2,"), "counted row 2: unlike"),
+        (CARS.replace("1,2,", "Bays,3,\nPrice,8,\n\n1,2,"), "counted rows 2 to 3: unlike"),
         (LONE.replace("Wash", "Wash\n30"), "counted row 2: the sum"),
         (NAMED.replace("Al,", "Schnitt,6\n\nAl,"), "counted row 2: the mean"),
         ("Wash\n34.2\n9.0\n4.1\n7.2\n5.3\n2.4\n6.1", "counted row 2: the sum"),
@@ -132,6 +137,30 @@ def test_doubts_about_single_rows_and_the_next_column(read, caplog):
 def test_last_rows_that_were_timed_more_finely_are_kept(read):
     times = [20, 30, 12, 14, 19, 25, 13.5, 27.5, 16.5, 28.5, 11.5, 23.5, 17.5, 26.5]
     assert read("\n".join(map(str, ["Wash", *times])), "Wash") == times
+
+
+FIRST_CELLS = {
+    "guests among members": lambda draw, k, count: "guest" if draw.random() < 0.06 else 1000 + 7 * k,
+    "user names": lambda draw, k, count: draw.choice(NAMES) + str(k) * (draw.random() < 0.6),
+    "ages": lambda draw, k, count: draw.choice(["18-24", "25-34", "35-44"] * 5 + ["Prefer not to say"]),
+    "numbers that stop": lambda draw, k, count: k + 1 if k < count - 1 - count % 8 else "",
+}
+
+
+@pytest.mark.parametrize("layout", FIRST_CELLS)
+def test_a_mixed_first_column_seldom_loses_a_row(layout, read):
+    draw, lost = random.Random(0), 0
+    for _ in range(100):
+        count = draw.randint(20, 120)
+        values = [round(1 + draw.gammavariate(3, 2)) for _ in range(count)]
+        rows = [f"{FIRST_CELLS[layout](draw, k, count)},{value}" for k, value in enumerate(values)]
+        lost += read("\n".join(["Who,Wash", *rows]), "Wash") != values
+    assert lost <= 2
+
+
+def test_one_chance_sum_does_not_take_its_group_with_it(read):
+    text = "Name,Pay\nAnn,10\nBob,0\nCy,20\nDi,0\n\nEd,30\nFlo,5\nGil,15\nHal,10\nIda,25"
+    assert read(text, "Pay") == [10, 0, 20, 0, 30, 5, 15, 10, 25]
 
 
 def test_a_total_of_values_that_were_rounded_afterwards(read, caplog):
@@ -198,4 +227,6 @@ def test_no_random_footer_counts_without_a_word(layout, side, read, caplog):
         # Directly under the observations, parameters show only beside a column of numbers, dates or codes.
         numbered = first in ("number", "date", "code")
         assert caplog.text or (kinds[0] == "rate" and not gap and not numbered)
-        assert values == table.values or not (numbered and (gap or side == "left"))
+        # Parameters look like guests among members, unless both a gap and a label tell them apart.
+        is_plain = (gap and side == "left") if kinds[0] == "rate" else (gap or side == "left")
+        assert values == table.values or not (numbered and is_plain)

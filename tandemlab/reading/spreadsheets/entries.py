@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from tandemlab.reading.spreadsheets.cells import FORMS, read
+from tandemlab.reading.spreadsheets.labels import names_summary
 from tandemlab.reading.spreadsheets.shapes import CODE, Shape, kind
 from tandemlab.reading.spreadsheets.sheet import Formatted
 from tandemlab.reading.spreadsheets.table import Column
@@ -23,6 +24,7 @@ class Entry(NamedTuple):
     tag: str
     shape: Shape
     # The row's first cell if that is text on the left of the column, or else its first text on the right.
+    # A label such as Total just before the column comes before both.
     label: str
     is_labelled_first: bool
 
@@ -43,6 +45,8 @@ def read_entries(column: Column, rows: Iterable[int], mark: str) -> list[Entry]:
         if not (is_first := label != "" and _is_label(label)):
             right = cells[place + 1 : pattern.span.stop]
             label = next(filter(_is_label, right), "") if right else ""
+        if place > 1 and isinstance(near := cells[place - 1], str) and near != label and names_summary(near):
+            label, is_first = near, False
         value, tag = None, ""
         if reading := read(cells[place]):
             value = reading.values[mark if mark in reading.values else next(iter(reading.values))]

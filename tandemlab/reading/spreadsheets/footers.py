@@ -11,7 +11,7 @@ from tandemlab.reading.spreadsheets.findings import BY_FORMULA, BY_LABEL, BY_MEA
 from tandemlab.reading.spreadsheets.labels import may_name_summary, names_summary
 from tandemlab.reading.spreadsheets.observed import Observed
 from tandemlab.reading.spreadsheets.shapes import FIGURE, WORDS, Difference, kind
-from tandemlab.reading.spreadsheets.signs import DOUBTFUL, GAP, NO_SIGN, PRESUMPTION, UNBELIEVABLE, Sign
+from tandemlab.reading.spreadsheets.signs import DOUBTFUL, GAP, NO_SIGN, PRESUMPTION, UNBELIEVABLE, WEAK, Sign
 
 # A footer has at most this many rows, unless a gap sets it off.
 FOOTER_ROWS = 20
@@ -41,7 +41,7 @@ class Footers:
         """What speaks against these last rows of a block, if each of them differs from the observations."""
         rows: list[_Row] = []
         for entry in entries:
-            row = self._compared(entry, set_off, is_last)
+            row = self._compared(entry, is_last)
             # A footer gives each statistic once.
             is_new = all(entry.value != other.entry.value for other in rows)
             rows.append(row if is_new else row._replace(value=NO_SIGN))
@@ -58,21 +58,35 @@ class Footers:
             # Among many blocks of like rows, some end in a statistic by chance.
             values *= self._blocks
         gap = min(GAP * max(self._blocks - 1, 1), 1) if set_off else 1
-        chance = look.chance * min(values, 1) * gap
-        if is_last and self._deserve_a_word(rows, set_off):
+        chance = look.chance * gap
+        are_statistics = all(row.value != NO_SIGN or row.difference == Difference.LABELLED for row in rows)
+        if are_statistics and values < WEAK:
+            chance *= values
+        elif chance * values <= DOUBTFUL:
+            chance = min(chance, DOUBTFUL)
+        if is_last and self._deserve_a_word(rows):
             chance = min(chance, DOUBTFUL)
         return Sign(chance, _reason(rows, look) if values < 1 else look.reason)
 
-    def has_stray_value(self, entry: Entry, among: int) -> bool:
-        """Whether it lies far out, or is a sum or mean that chance would not make `among` so many rows."""
-        statistic = self._observed.sum_or_mean(entry, Difference.NONE)
-        return self._observed.is_far(entry) or statistic.chance * among <= DOUBTFUL
+    def strays(self, entries: list[Entry]) -> set[int]:
+        """The rows that make a short last block suspect, though it has the shape of the observations."""
+        observed = self._observed
+        # A table with more gaps is one of groups.
+        is_appendix = self._blocks == 2 and len(entries) <= len(observed.rows)
+        if is_appendix and all(map(self._has_only_a_name, entries)):
+            return {entry.row for entry in entries}
+        return {
+            entry.row
+            for entry in entries
+            if observed.is_far(entry)
+            or observed.sum_or_mean(entry, Difference.NONE).chance * len(entries) <= DOUBTFUL
+        }
 
-    def _compared(self, entry: Entry, set_off: bool, is_last: bool) -> _Row:
+    def _compared(self, entry: Entry, is_last: bool) -> _Row:
         observed = self._observed
         if entry.row in self._by_formula:
             return _Row(entry, Difference.LABELLED, Difference.LABELLED, Sign(0, BY_FORMULA), NO_SIGN)
-        shape = max(observed.difference(entry), Difference(set_off and self._has_only_a_name(entry)))
+        shape = observed.difference(entry)
         difference, look = shape, Sign(shape.chance, BY_SHAPE)
         if names_summary(entry.label):
             # Observations may be rated Average too, most often in a column on the right.
@@ -93,14 +107,16 @@ class Footers:
         is_named = self._observed.has_own_label(entry) and kind(entry.label) == WORDS
         return is_named and FIGURE not in entry.shape
 
-    def _deserve_a_word(self, rows: list[_Row], set_off: bool) -> bool:
-        """Whatever is presumed: a sum or a mean, and a few names that stand apart as parameters do."""
-        has_sum_or_mean = any(row.sums_up and row.value.chance <= DOUBTFUL for row in rows)
-        if has_sum_or_mean and all(row.value != NO_SIGN for row in rows):
-            return True
-        stand_apart = set_off or len(rows) > 1 or self._observed.has_odd_label(rows[0].entry)
-        are_named = all(row.difference and self._has_only_a_name(row.entry) for row in rows)
-        return stand_apart and are_named and len(rows) <= len(self._observed.rows)
+    def _deserve_a_word(self, rows: list[_Row]) -> bool:
+        """Whatever is presumed: a sum, a close mean, a huge value, and names that stand apart."""
+        observed, first = self._observed, rows[0].entry
+        if all(row.value != NO_SIGN for row in rows):
+            is_huge = observed.is_far(first) and (first.value or 0) > observed.sure.greatest
+            is_close = any(row.sums_up and row.value.chance <= DOUBTFUL for row in rows)
+            if is_huge or is_close or rows[0].value.reason == BY_SUM:
+                return True
+        stand_apart = len(rows) > 1 or observed.has_odd_label(first)
+        return stand_apart and all(row.difference and self._has_only_a_name(row.entry) for row in rows)
 
     def _starts_later(self, rows: list[_Row]) -> bool:
         """Whether the first row is rather the last observation, with a footer under it."""

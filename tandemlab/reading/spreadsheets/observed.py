@@ -9,7 +9,7 @@ from tandemlab.reading.spreadsheets.entries import Entry
 from tandemlab.reading.spreadsheets.findings import BY_MEAN, BY_SHAPE, BY_STATISTIC, BY_SUM
 from tandemlab.reading.spreadsheets.labels import may_name_summary, stands_out
 from tandemlab.reading.spreadsheets.sample import ENOUGH_ROWS, Sample
-from tandemlab.reading.spreadsheets.shapes import Difference, Pattern, Shape
+from tandemlab.reading.spreadsheets.shapes import Difference, Pattern
 from tandemlab.reading.spreadsheets.signs import DOUBTFUL, NO_SIGN, Sign
 
 # Labels, currencies and digits are compared with those of this many rows.
@@ -35,15 +35,11 @@ class Observed:
         # It may also be of those with its own label.
         self._by_label: defaultdict[str, Sample] = defaultdict(Sample)
         self._section_has_ended = False
-        self._doubted_shape: Shape | None = None
 
     def add(self, entry: Entry, doubted: bool) -> None:
         self.rows.append(entry.row)
-        # A shape that lasts is the table's new one.
-        if not doubted or entry.shape == self._doubted_shape:
-            self.pattern.add(entry.shape)
-            self.recent.append(entry)
-        self._doubted_shape = entry.shape if doubted else None
+        self.pattern.add(entry.shape)
+        self.recent.append(entry)
         if entry.value is None:
             return
         self.all.add(entry.value)
@@ -95,7 +91,7 @@ class Observed:
         may_be_sum = difference >= Difference.MARKED or value > self.sure.greatest
         for sample in self._samples(entry, difference):
             if may_be_sum and sample.has_sum(value, max(digit, self._finest_digit())):
-                signs.append(Sign(sample.chance_of_sum(value, digit), BY_SUM))
+                signs.append(Sign(max(sample.chance_of_sum(value, digit), self._frequency(entry)), BY_SUM))
             elif (len(sample) > 3 or difference >= Difference.MARKED) and sample.has_mean(value, digit):
                 signs.append(Sign(self._chance_of_value(entry, sample), BY_MEAN))
         wholes = [sample for sample in (self.sure, self.all) if len(sample) > 2]
@@ -120,10 +116,12 @@ class Observed:
         return Sign(_STRAY, BY_SHAPE) if self.is_far(entry) or self.has_finer_digit(entry) else NO_SIGN
 
     def _chance_of_value(self, entry: Entry, sample: Sample) -> float:
-        """People round, so a value is at least as likely as it is frequent. Once more is no habit."""
-        frequency = (self._value_counts[entry.value] - 2) / self.entry_count
         chance = sample.chance_of_value(entry.digit) * (_STRAY if self.has_finer_digit(entry) else 1)
-        return max(chance, frequency)
+        return max(chance, self._frequency(entry))
+
+    def _frequency(self, entry: Entry) -> float:
+        """People round, so a value is at least as likely as it is frequent. Once more is no habit."""
+        return (self._value_counts[entry.value] - 2) / self.entry_count
 
     def _finest_digit(self) -> float:
         return min((entry.digit for entry in self.recent), default=0)

@@ -8,10 +8,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from tandemlab.reading.spreadsheets.signs import DOUBTFUL, UNBELIEVABLE
-
 # Fewer observations than this say little about the next, which may even be their sum.
 ENOUGH_ROWS = 5
+# The least chance that one is the sum of so few.
+_FEW_TERMS = {2: 0.03, 3: 0.005, 4: 0.002}
 _ROUND_OFF = 1e-9
 # A total is at most this share away from the sum of its rounded terms.
 _LOOSEST_SUM = 0.1
@@ -82,7 +82,7 @@ class Sample:
         """That an observation is as near to the sum. One in n + 1 is the greatest, and few are far beyond."""
         nearness = (2 * abs(value - self._total) + digit) / value
         chance = nearness * (self.greatest / value) ** 3 / (len(self) + 1)
-        return min(max(chance, 2 * UNBELIEVABLE if len(self) < ENOUGH_ROWS else 0), DOUBTFUL)
+        return max(chance, _FEW_TERMS.get(len(self), 0))
 
     def is_far_from(self, value: float) -> bool:
         """Whether it lies four times beyond all the values."""

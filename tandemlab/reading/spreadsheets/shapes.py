@@ -35,7 +35,7 @@ class Difference(IntEnum):
     @property
     def chance(self) -> float:
         """That the last observations differ so."""
-        return (1, 0.2, 0.02, 0.002)[self]
+        return (1, 0.2, 0.02, 0.008)[self]
 
 
 def kind(cell: object) -> int:
@@ -110,6 +110,8 @@ class Pattern:
                     found = max(found, Difference.MARKED if lacks_first else Difference.SLIGHT)
                 elif here not in above:
                     found = max(found, Difference.SLIGHT)
+            elif here > wordiest == FIGURE:
+                found = max(found, Difference.MARKED)
             elif here > FIGURE and not any(above):
                 remarked = True
                 found = max(found, Difference.SLIGHT if self._headed[k] or wordiest else Difference.MARKED)

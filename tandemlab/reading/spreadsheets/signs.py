@@ -12,6 +12,8 @@ from typing import NamedTuple
 DOUBTFUL, UNBELIEVABLE = 0.02, 0.001
 # The chance of an empty row above some given rows, for each gap that the table has.
 GAP = 0.1
+# Values that chance makes more often than this are too weak a sign to leave rows out for.
+WEAK = 0.1
 # A row that looks like an observation is presumed one: its chance counts this many times as large.
 PRESUMPTION = 3
 

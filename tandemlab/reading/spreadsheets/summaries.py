@@ -6,7 +6,9 @@ it off, or its value is a statistic of theirs. `signs.py` says how they are weig
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Collection
+from itertools import takewhile
 
 from tandemlab.reading.spreadsheets.blocks import Block
 from tandemlab.reading.spreadsheets.cells import read
@@ -37,7 +39,7 @@ def observations(
     first_rows = [entry for entry in entries[:HEADER_ROWS] if entry.row not in findings.left_out]
     if len(first_rows) > 2:
         judge.doubt_top(first_rows, sum(entry.row <= blocks[0].rows[-1] for entry in first_rows))
-        judge.doubt_first_row(first_rows[0], first_rows[1:])
+        judge.doubt_first_rows(first_rows)
     return judge.observed.rows
 
 
@@ -60,9 +62,8 @@ class _Judge:
         observed.end_section()
         observed.pattern.follow(self._column.sheet.rows[block.header] if block.header >= 0 else ())
         set_off = not block.headed
-        # Parameters may have the shape of observations, but seldom all of them their size too.
-        is_appendix = is_last and set_off and len(entries) <= FOOTER_ROWS
-        strays = {e.row for e in entries if is_appendix and self._footers.has_stray_value(e, len(entries))}
+        is_short_end = is_last and set_off and len(entries) <= FOOTER_ROWS
+        strays = self._footers.strays(entries) if is_short_end else set()
         for k, entry in enumerate(entries):
             may_start_footer = len(entries) - k <= FOOTER_ROWS or (set_off and k == 0)
             if may_start_footer and observed.rows and entry.row not in findings.left_out:
@@ -93,15 +94,20 @@ class _Judge:
             elif below.has_mean(value, digit) and chance <= DOUBTFUL:
                 self._findings.doubt([entry.row], BY_MEAN)
 
-    def doubt_first_row(self, first: Entry, others: list[Entry]) -> None:
-        """It may have a shape of its own, or be a header that is a number."""
-        pattern = self._column.pattern()
-        for entry in reversed(others):
-            pattern.add(entry.shape)
-        below = Sample(entry.value for entry in others if entry.value is not None)
+    def doubt_first_rows(self, entries: list[Entry]) -> None:
+        """They may have a shape that is rare below, and the very first may be a header that is a number."""
+        pattern, shapes = self._column.pattern(), Counter(entry.shape for entry in entries)
+        usual, count = shapes.most_common(1)[0]
+        for _ in range(count):
+            pattern.add(usual)
+
+        def is_unlike(entry: Entry) -> bool:
+            return 2 * shapes[entry.shape] <= count and pattern.difference(entry.shape) >= Difference.MARKED
+
+        first, below = entries[0], Sample(entry.value for entry in entries[1:] if entry.value is not None)
         may_be_header = self._column.header < 0 and first.value is not None and below.is_far_from(first.value)
-        if may_be_header or pattern.difference(first.shape) >= Difference.MARKED:
-            self._findings.doubt([first.row], "unlike the rows below, as a total or a header is")
+        rows = [entry.row for entry in takewhile(is_unlike, entries)] or [first.row] * may_be_header
+        self._findings.doubt(rows, "unlike the rows below, as a total, a parameter or a header is")
 
     def _judge_footer(self, entries: list[Entry], set_off: bool, is_last: bool) -> None:
         observed, rows = self.observed, (entry.row for entry in entries)
@@ -129,7 +135,7 @@ class _Judge:
         # An odd label may be just a rare name, so it counts only beside a sum.
         if difference < Difference.MARKED and observed.has_odd_label(entry):
             is_sum = observed.sum_or_mean(entry, Difference.MARKED).reason == BY_SUM
-            difference = Difference.MARKED if is_sum else difference
+            difference = Difference.LABELLED if is_sum else difference
         chance, reason = observed.sum_or_mean(entry, difference)
         is_marked = difference >= Difference.MARKED
         # A subtotal is larger than the observations after it too.
