@@ -2,6 +2,7 @@
 
 import logging
 import random
+import re
 
 import pytest
 from reading.random_tables import FOOTERS, LAYOUTS, NAMES, Table
@@ -156,6 +157,19 @@ def test_a_mixed_first_column_seldom_loses_a_row(layout, read):
         rows = [f"{FIRST_CELLS[layout](draw, k, count)},{value}" for k, value in enumerate(values)]
         lost += read("\n".join(["Who,Wash", *rows]), "Wash") != values
     assert lost <= 2
+
+
+@pytest.mark.parametrize("label", ["Razem", ""])
+def test_a_subtotal_in_doubt_does_not_hide_the_later_ones(label, read, caplog):
+    draw = random.Random(0)
+    groups = [[3, 4], *([draw.randint(2, 12) for _ in range(draw.randint(3, 9))] for _ in range(200))]
+    rows = [
+        "".join(f"{k},{value}\n" for value in group) + f"{label},{sum(group)}\n"
+        for k, group in enumerate(groups)
+    ]
+    values = [value for group in groups[1:] for value in group]
+    assert read("Day,Wash\n" + "".join(rows), "Wash") == [3, 4, 7, *values]
+    assert re.search(r"counted rows? 4\b.*: the sum", caplog.text)
 
 
 def test_one_chance_sum_does_not_take_its_group_with_it(read):

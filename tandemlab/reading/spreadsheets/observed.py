@@ -36,14 +36,16 @@ class Observed:
         self._by_label: defaultdict[str, Sample] = defaultdict(Sample)
         self._section_has_ended = False
 
-    def add(self, entry: Entry, doubted: bool) -> None:
+    def add(self, entry: Entry, doubt: str | None) -> None:
         self.rows.append(entry.row)
-        self.pattern.add(entry.shape)
-        self.recent.append(entry)
+        # The shape of a likely subtotal must go on standing out.
+        if doubt != BY_SUM:
+            self.pattern.add(entry.shape)
+            self.recent.append(entry)
         if entry.value is None:
             return
         self.all.add(entry.value)
-        if doubted:
+        if doubt:
             return
         if self._section_has_ended:
             self.section, self._section_has_ended = Sample(), False

@@ -55,6 +55,8 @@ class _Judge:
         self._column, self._by_formula, self._findings = column, by_formula, findings
         self.observed = Observed(column.pattern(), entries)
         self._footers = Footers(self.observed, by_formula, blocks)
+        # The labels of the subtotals that were left out.
+        self._summing_labels: set[str] = set()
 
     def take(self, block: Block, entries: list[Entry], is_last: bool) -> None:
         observed, findings = self.observed, self._findings
@@ -73,7 +75,7 @@ class _Judge:
             if set_off := entry.row in findings.left_out:
                 observed.end_section()
             else:
-                observed.add(entry, doubted=entry.row in findings.doubted)
+                observed.add(entry, findings.doubted.get(entry.row))
         if block.titled and before:
             findings.doubt(observed.rows[before:], "under a title of their own, so perhaps another table")
         if not strays.isdisjoint(observed.rows[before:]):
@@ -138,14 +140,16 @@ class _Judge:
             difference = Difference.LABELLED if is_sum else difference
         chance, reason = observed.sum_or_mean(entry, difference)
         is_marked = difference >= Difference.MARKED
-        # A subtotal is larger than the observations after it too.
+        # A subtotal in a like row is larger than the observations after it too.
         following = (other.value or 0 for other in entries[k + 1 : k + 1 + ENOUGH_ROWS])
-        is_subtotal = reason == BY_SUM and max(following, default=0) < (entry.value or 0)
+        is_subtotal = reason == BY_SUM and (is_marked or max(following, default=0) < (entry.value or 0))
         # Any one of the like rows might be a mean by chance.
         candidates = 1 if is_marked else PRESUMPTION * observed.entry_count
-        if is_marked and PRESUMPTION * difference.chance * chance <= UNBELIEVABLE:
+        is_known = is_subtotal and is_marked and entry.label in self._summing_labels
+        if is_known or (is_marked and PRESUMPTION * difference.chance * chance <= UNBELIEVABLE):
             findings.leave_out([entry.row], reason)
-        elif is_named or difference == Difference.LABELLED:
+            self._summing_labels.add(entry.label)
+        elif not is_subtotal and (is_named or difference == Difference.LABELLED):
             observed.inner_labels.add(entry.label)
             findings.doubt([entry.row], BY_LABEL if is_named else BY_SHAPE)
         elif is_subtotal or chance * candidates <= DOUBTFUL:
