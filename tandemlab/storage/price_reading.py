@@ -103,14 +103,16 @@ class _Table:
             names = " and ".join(show(sheet.name) for sheet, _, _ in found[:2])
             raise InputError(f"the sheets {names} both hold prices; save the one that you mean as CSV")
         sheet, index, headers = found[0]
-        rows = []
+        is_card = "what" in headers
+        rows, first_column = [], headers.index("what" if is_card else _FIRST_STATION)
         for number, row in enumerate(sheet.rows[index + 1 :], index + 2):
             if sheet.delimiter == "," and any(row[len(headers) :]):
                 _refuse(number, "has more cells than the header; a number with a comma in it needs quotes")
             named = [cell for cell, header in zip(row, headers, strict=False) if header]
             # A row of formulas is refused if it starts with one, and is otherwise a remark.
-            first = sheet.at(number - 1, headers.index("what" if "what" in headers else _FIRST_STATION))
-            if any(map(_is_figure, named)) or isinstance(first, Uncalculated) or folded(first) in _KINDS:
+            first = sheet.at(number - 1, first_column)
+            starts_entry = isinstance(first, Uncalculated) or (is_card and folded(first) in _KINDS)
+            if starts_entry or any(map(_is_figure, named)):
                 rows.append(number)
         return cls(shown(path), headers, rows, sheet)
 

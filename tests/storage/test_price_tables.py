@@ -135,6 +135,12 @@ def test_the_full_policy_reads_back_to_the_last_digit(name, tmp_path):
         np.testing.assert_array_equal(tl.evaluate(line, prices=tmp_path / file).policy, best.policy)
 
 
+def test_a_remark_under_a_full_policy_may_start_with_a_word_of_the_card(tmp_path):
+    best = tl.optimize(LINE, out=tmp_path)
+    (tmp_path / "noted.csv").write_text((tmp_path / "prices.csv").read_text("utf-8") + "Price\n", "utf-8")
+    assert gain(tmp_path / "noted.csv") == pytest.approx(best.gain, rel=1e-8)
+
+
 def test_a_table_by_occupancy_alone(tmp_path):
     rows = [f"{a},{b},{10 + a + 2 * b if a + b < 5 else 'closed'}" for a in range(3) for b in range(4)]
     path = tmp_path / "mine.csv"
