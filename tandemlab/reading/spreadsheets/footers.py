@@ -49,10 +49,13 @@ class Footers:
                 return NO_SIGN
         if not set_off and self._starts_later(rows):
             return NO_SIGN
+        return self._weighed(rows, set_off, is_last)
+
+    def _weighed(self, rows: list[_Row], set_off: bool, is_last: bool) -> Sign:
         # A shape, a size and a number of digits last from row to row, so they count once.
         look = min(row.look for row in rows) if set_off else rows[0].look
-        strays = [row for row in rows if row.value.reason == BY_SHAPE]
-        independent = strays[:1] + [row for row in rows if row.value.reason != BY_SHAPE]
+        lasting = [row for row in rows if row.value.reason == BY_SHAPE]
+        independent = lasting[:1] + [row for row in rows if row.value.reason != BY_SHAPE]
         values = math.prod(_chance_of_value(row, set_off) for row in independent)
         if not is_last and rows[0].difference < Difference.MARKED:
             # Among many blocks of like rows, some end in a statistic by chance.

@@ -17,6 +17,7 @@ from tandemlab.reading.spreadsheets.table import MOST_HEADERS, Column, is_column
 
 # A column is chosen among this many tables with its header.
 _MOST_TABLES = 20
+# So many filled cells tell whether a row has numbers, which keeps a sheet of thousands of headers quick.
 _TELLING_CELLS = 100
 
 
@@ -87,7 +88,6 @@ def _header_rows(sheet: Sheet, name: str, start: int) -> Iterator[int]:
 
 
 def _has_number(row: Row) -> bool:
-    """Its first filled cells tell, which keeps a sheet of thousands of headers quick."""
     return any(map(is_number, islice((cell for cell in row if cell != ""), _TELLING_CELLS)))
 
 

@@ -24,7 +24,7 @@ class Observed:
     def __init__(self, pattern: Pattern, entries: Sequence[Entry]) -> None:
         """`entries` are all of the column, of which none is added yet."""
         self.pattern, self.entry_count = pattern, len(entries)
-        self.label_counts = Counter(entry.label for entry in entries)
+        self._label_counts = Counter(entry.label for entry in entries)
         self._value_counts = Counter(entry.value for entry in entries)
         # Labels such as Average that observations have.
         self.inner_labels: set[str] = set()
@@ -51,7 +51,7 @@ class Observed:
             self.section, self._section_has_ended = Sample(), False
         self.sure.add(entry.value)
         self.section.add(entry.value)
-        if entry.label and self.label_counts[entry.label] > 2:
+        if entry.label and self._label_counts[entry.label] > 2:
             self._by_label[entry.label].add(entry.value)
 
     def end_section(self) -> None:
@@ -64,7 +64,7 @@ class Observed:
         return max(self.pattern.difference(entry.shape), Difference(slight))
 
     def has_own_label(self, entry: Entry) -> bool:
-        return bool(entry.label) and self.label_counts[entry.label] == 1
+        return bool(entry.label) and self._label_counts[entry.label] == 1
 
     def has_odd_label(self, entry: Entry) -> bool:
         return self.has_own_label(entry) and stands_out(entry.label, [other.label for other in self.recent])
@@ -91,8 +91,9 @@ class Observed:
             return NO_SIGN
         signs, digit = [NO_SIGN], entry.digit
         may_be_sum = difference >= Difference.MARKED or value > self.sure.greatest
+        rounding = self._rounding(entry) if may_be_sum else 0
         for sample in self._samples(entry, difference):
-            if may_be_sum and sample.has_sum(value, max(digit, self._finest_digit())):
+            if may_be_sum and sample.has_sum(value, rounding):
                 signs.append(Sign(max(sample.chance_of_sum(value, digit), self._frequency(entry)), BY_SUM))
             elif (len(sample) > 3 or difference >= Difference.MARKED) and sample.has_mean(value, digit):
                 signs.append(Sign(self._chance_of_value(entry, sample), BY_MEAN))
@@ -106,9 +107,8 @@ class Observed:
         value, term, count = summary.value or 0, entry.value or 0, len(self.sure)
         if not count:
             return False
-        digit = summary.digit
-        is_sum = self.sure.has_sum(value - term, max(digit, self._finest_digit()))
-        return is_sum or self.sure.has_mean(value + (value - term) / count, digit)
+        is_sum = self.sure.has_sum(value - term, self._rounding(summary))
+        return is_sum or self.sure.has_mean(value + (value - term) / count, summary.digit)
 
     def other_sign(self, entry: Entry, sample: Sample) -> Sign:
         """A value that is another statistic of this sample, or that strays by its size or its digits."""
@@ -125,8 +125,9 @@ class Observed:
         """People round, so a value is at least as likely as it is frequent. Once more is no habit."""
         return (self._value_counts[entry.value] - 2) / self.entry_count
 
-    def _finest_digit(self) -> float:
-        return min((entry.digit for entry in self.recent), default=0)
+    def _rounding(self, total: Entry) -> float:
+        """The last digit of a total or that of its terms, whichever is coarser."""
+        return max(total.digit, min((entry.digit for entry in self.recent), default=0))
 
     def _samples(self, entry: Entry, difference: Difference) -> list[Sample]:
         """Those with values enough for a sum or a mean. In a row that differs, two will do."""

@@ -1,7 +1,7 @@
 """A sign that rows are no observations is weighed by the chance that observations would show it too.
 
 The chances of independent signs multiply. They are rough, and the tests on random tables hold them to
-their purpose: clean tables seldom get a warning, and lose no row.
+their purpose: clean tables seldom get a warning, and more seldom lose a row.
 """
 
 from __future__ import annotations
