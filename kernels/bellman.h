@@ -83,7 +83,7 @@ static void bellman_part(void *task, int part, int parts) {
         Affine map = {.sign = 1, .constant = b->row_rewards ? b->row_rewards[r] : 0, .b = b->rewards};
         for (int64_t from = 0, to; from < out->length; from = to) {
             int64_t i = row.start + from, n = (to = span_end(out, from)) - from;
-            product_span(out, r, &row, from, to, t->x, map, value);
+            product_span(out, &row, from, to, t->x, map, value);
             if (b->column_rewards) for (int64_t k = 0; k < n; k++) value[k] += b->column_rewards[from + k];
             if (b->demands) memcpy(descent, b->demands + i, n * sizeof *descent);
             else if (b->arrivals) memset(descent, 0, n * sizeof *descent);

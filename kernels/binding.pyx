@@ -42,6 +42,7 @@ cdef extern from "kernels.h" nogil:
         const int32_t *run_bits
         const int32_t *parity_bits
         const int32_t *targets
+        const uint8_t *within_rows
         void **rates
 
     ctypedef struct CEnvelope "Envelope":
@@ -102,7 +103,7 @@ cdef extern from "kernels.h" nogil:
         void *residual
         void *extra
 
-    ctypedef struct Summit:
+    ctypedef struct HighestPeak:
         int64_t entry, axes
         const int64_t *layout
 
@@ -127,7 +128,7 @@ cdef extern from "kernels.h" nogil:
         Summary (*bellman)(const CStencil *, const double *, const CBellman *) noexcept nogil
         double (*imbalance)(const CStencil *, const CStencil *, const double *, double, double *) noexcept nogil
         int (*count_peaks)(const CStencil *, const CStencil *, const double *, double, const double *,
-                           double, Summit) noexcept nogil
+                           double, HighestPeak) noexcept nogil
         void (*log_change)(int64_t, double, double, const double *, double *, float *) noexcept nogil
         void (*apply_change)(int64_t, float, float *, double *) noexcept nogil
         int (*eliminate)(const CBand *, int64_t, int64_t) noexcept nogil
@@ -212,8 +213,14 @@ cdef class Stencil:
                   const double[:, ::1] weights, profiles, const uint8_t[::1] per_state, bint inward,
                   const int64_t[:, ::1] origins, int64_t period, int64_t seam, bint single):
         cdef int terms = len(profiles)
-        if terms > C_MAX_TERMS:
-            raise ValueError(f"a stencil has at most {C_MAX_TERMS} terms")
+        cdef int64_t r
+        cdef int t, active
+        for r in range(weights.shape[0] if terms > C_MAX_TERMS else 0):
+            active = 0
+            for t in range(terms):
+                active += weights[r, t] != 0
+            if active > C_MAX_TERMS:
+                raise ValueError(f"a row of a stencil has at most {C_MAX_TERMS} terms")
         self.single, self.kept = single, (starts, offsets, weights, tuple(profiles), per_state, origins)
         self.c = CStencil(size, starts.shape[0], length, period, seam, terms, inward, &starts[0], &offsets[0], NULL,
                           &weights[0, 0], <const void **>PyMem_Calloc(terms + 1, sizeof(void *)), &per_state[0])
@@ -249,10 +256,11 @@ cdef class Crossings:
     cdef object kept
 
     def __cinit__(self, Blocks blocks not None, const int32_t[:, ::1] row_bits, const int32_t[:, ::1] run_bits,
-                  const int32_t[:, ::1] parity_bits, const int32_t[:, ::1] targets, rates):
-        self.kept = row_bits, run_bits, parity_bits, targets, tuple(rates)
+                  const int32_t[:, ::1] parity_bits, const int32_t[:, ::1] targets,
+                  const uint8_t[::1] within_rows, rates):
+        self.kept = row_bits, run_bits, parity_bits, targets, within_rows, tuple(rates)
         self.c = CCrossings(targets.shape[1], len(rates), &row_bits[0, 0], &run_bits[0, 0], &parity_bits[0, 0],
-                            &targets[0, 0], <void **>PyMem_Calloc(len(rates) + 1, sizeof(void *)))
+                            &targets[0, 0], &within_rows[0], <void **>PyMem_Calloc(len(rates) + 1, sizeof(void *)))
         if not self.c.rates:
             raise MemoryError
         for m in range(len(rates)):
@@ -312,10 +320,10 @@ def transposed_product(Stencil into not None, Stencil out not None, x not None, 
 
 
 def sweep(Stencil out not None, x not None, double constant, b not None, double least_rate, double discount,
-          bint rising):
+          bint rising, double damping):
     cdef void *px = writing(x, out.c.size, out.single)
     cdef const void *pb = reading(b, out.c.size, out.single)
-    cdef Relaxation how = Relaxation(1, least_rate, 0, discount, rising)
+    cdef Relaxation how = Relaxation(damping, least_rate, 0, discount, rising)
     with nogil:
         state = flush_subnormals()
         active.cycle[out.single].sweep(&out.c, px, constant, pb, how)
@@ -455,10 +463,10 @@ def count_peaks(Stencil into not None, Stencil out not None, x not None, double 
                 double share, const int64_t[::1] layout not None):
     cdef const double *px = reading(x, out.c.size)
     cdef const double *po = reading(outflow, out.c.size)
-    cdef Summit summit = Summit(outflow.argmax(), layout.shape[0], &layout[0])
+    cdef HighestPeak highest = HighestPeak(outflow.argmax(), layout.shape[0], &layout[0])
     with nogil:
         state = flush_subnormals()
-        peaks = active.count_peaks(&into.c, &out.c, px, floor, po, share, summit)
+        peaks = active.count_peaks(&into.c, &out.c, px, floor, po, share, highest)
         restore_subnormals(state)
     return peaks
 

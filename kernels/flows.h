@@ -86,10 +86,10 @@ static int64_t row_of(const Stencil *s, int64_t i) {
     return s->starts[low] <= i && i < s->starts[low] + s->length ? low : -1;
 }
 
-static double squared_distance(const Summit *summit, int64_t i) {
+static double squared_distance(const HighestPeak *highest, int64_t i) {
     double sum = 0;
-    for (int64_t axis = summit->axes - 1, j = summit->entry; axis >= 0; axis--) {
-        int64_t n = summit->layout[axis];
+    for (int64_t axis = highest->axes - 1, j = highest->entry; axis >= 0; axis--) {
+        int64_t n = highest->layout[axis];
         double gap = (double)(i % n - j % n);
         sum += gap * gap, i /= n, j /= n;
     }
@@ -97,14 +97,14 @@ static double squared_distance(const Summit *summit, int64_t i) {
 }
 
 /* Search outwards from the origin, always from the most promising state that has been met: the nearest to the
- * summit if that is given, else the one with the greatest outflow. */
-static int climbs_nearby(const Stencil *in, const Stencil *out, const Summit *summit, Search *search) {
+ * highest peak if that is given, else the one with the greatest outflow. */
+static int climbs_nearby(const Stencil *in, const Stencil *out, const HighestPeak *highest, Search *search) {
     int64_t *states = search->states;
     double *promise = search->promise;
     states[0] = search->origin, search->met = 1;
     for (int done = 0, judged = 0; done < search->met; done++) {
         for (; judged < search->met; judged++)
-            promise[judged] = summit ? -squared_distance(summit, states[judged]) : search->outflow[states[judged]];
+            promise[judged] = highest ? -squared_distance(highest, states[judged]) : search->outflow[states[judged]];
         int best = done;
         for (int place = done; place < search->met; place++)
             if (promise[place] > promise[best]) best = place;
@@ -117,14 +117,14 @@ static int climbs_nearby(const Stencil *in, const Stencil *out, const Summit *su
 }
 
 static int count_peaks(const Stencil *in, const Stencil *out, const double *x, double floor,
-                       const double *outflow, double least_share, Summit summit) {
+                       const double *outflow, double least_share, HighestPeak highest) {
     Search search = {.x = x, .outflow = outflow};
     int peaks = 0;
     for (int64_t r = 0; r < out->rows; r++) {
         for (int64_t k = 0, i = out->starts[r]; k < out->length && peaks < 2; k++, i++) {
             search.origin = i, search.least = least_share * outflow[i], search.met = -1;
             peaks += x[i] > floor && !climbs(out, r, k, &search) && !climbs(in, r, k, &search) &&
-                     !climbs_nearby(in, out, &summit, &search) && !climbs_nearby(in, out, NULL, &search);
+                     !climbs_nearby(in, out, &highest, &search) && !climbs_nearby(in, out, NULL, &search);
         }
     }
     return peaks;

@@ -9,7 +9,7 @@
 
 #include <stdint.h>
 
-/* Rows keep their terms on the stack. A station with many servers and phases has hundreds. */
+/* The most terms whose weight in one row is not zero. A row keeps those on the stack. */
 #define MAX_TERMS 1024
 
 /* Term t links entry i to entry i + offsets[t]. At column k of row r its rate is weights[r][t] times
@@ -42,10 +42,12 @@ typedef struct {
 
 /* Which coarse move a fine move feeds. Bit b of a pattern is the parity of the state on the b-th of
  * the halved axes along which the move takes an odd step. The pattern is row_bits[row][t] | run_bits[t][run] | parity_bits[t][column % 2],
- * and targets[t][pattern] is the coarse move, or -1. */
+ * and targets[t][pattern] is the coarse move, or -1. `within_rows[t]` says whether the pattern varies along a row.
+ * Where rows are lumped, row_bits alone numbers the ways in which a move can change the lump. */
 typedef struct {
     int patterns, moves;
     const int32_t *row_bits, *run_bits, *parity_bits, *targets;
+    const uint8_t *within_rows;
     void **rates; /* one array per coarse move */
 } Crossings;
 
@@ -127,7 +129,7 @@ typedef struct {
 typedef struct {
     int64_t entry, axes;
     const int64_t *layout;
-} Summit;
+} HighestPeak;
 
 enum { PROLONG_SET, PROLONG_ADD, PROLONG_SCALE, PROLONG_RAISE };
 
@@ -169,7 +171,7 @@ typedef struct {
     /* Count the peaks above `floor`, up to 2. A state is a peak unless links that each carry more than
      * `share` of its outflow join it to a state nearby whose outflow is greater. */
     int (*count_peaks)(const Stencil *in, const Stencil *out, const double *x, double floor,
-                       const double *outflow, double share, Summit);
+                       const double *outflow, double share, HighestPeak);
     /* Multiply x by `scale`; then change = log(x / before), with both taken as at least `floor`. */
     void (*log_change)(int64_t size, double scale, double floor, const double *before, double *x, float *change);
     /* Clip the change to a `limit` of at most 2 in size, and multiply x by exp(change), to 1e-6. */

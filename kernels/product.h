@@ -25,9 +25,9 @@ INLINE void product_batch(const Row *row, int64_t k, const int count, const real
     }
 }
 
-/* The columns [from, to) of row r, of which y holds the first. */
-static void product_span(const Stencil *out, int64_t r, const Row *row, int64_t from, int64_t to, const real *x,
-                         Affine map, real *y) {
+/* The columns [from, to) of a row, of which y holds the first. */
+static void product_span(const Stencil *out, const Row *row, int64_t from, int64_t to, const real *x, Affine map,
+                         real *y) {
     int64_t first = from > row->first ? from : row->first, last = at_most(to, row->last);
     if (last - first < LANES) first = last = from;
     int64_t k = first;
@@ -41,7 +41,7 @@ static void product_span(const Stencil *out, int64_t r, const Row *row, int64_t 
     for (k = first > from ? from : last; k < to; k = k + 1 == first ? last : k + 1) {
         int64_t i = row->start + k;
         real total, sum;
-        column_sums(out, r, k, x, x[i], &total, &sum);
+        column_sums(row, out->size, k, x, x[i], &total, &sum);
         y[k - from] = map.sign * (sum - map.discount * x[i]) + map.constant + (map.b ? ((const real *)map.b)[i] : 0);
     }
 }
@@ -69,7 +69,7 @@ static void product_part(void *task, int part, int parts) {
         open_row(out, r, 0, &row);
         for (int64_t from = 0, to; from < out->length; from = to) {
             real *y = t->y + row.start + from;
-            product_span(out, r, &row, from, to = span_end(out, from), t->x, t->map, y);
+            product_span(out, &row, from, to = span_end(out, from), t->x, t->map, y);
             if (t->map.with_range) extend_range(&summary, y, to - from);
         }
     }
@@ -146,8 +146,8 @@ static void transposed_part(void *task, int part, int parts) {
             transposed_batch(&row, &leaving, k + LANES > row.last ? row.last - LANES : k, 1, x, y);
         for (k = row.first ? 0 : row.last; k < in->length; k = k + 1 == row.first ? row.last : k + 1) {
             real total, sum, unused;
-            column_sums(in, r, k, x, 0, &unused, &sum);
-            column_sums(out, r, k, x, 0, &total, &unused);
+            column_sums(&row, in->size, k, x, 0, &unused, &sum);
+            column_sums(&leaving, out->size, k, x, 0, &total, &unused);
             y[row.start + k] = sum - total * x[row.start + k];
         }
     }

@@ -36,8 +36,8 @@ INLINE void open_row(const Stencil *s, int64_t r, int reach, Row *row) {
     int flats = 0, shapeds = 0, nears = 0, fields = 0;
     real flat_total = 0;
     for (int t = 0; t < s->terms; t++) {
+        if (s->weights[r * s->terms + t] == 0) continue;
         Term term = term_of(s, r, t);
-        if (term.weight == 0) continue;
         if (s->per_state[t]) row->field[fields++] = (uintptr_t)term.profile + (uintptr_t)term.origin * sizeof(real);
         if (term.offset < lowest) lowest = term.offset;
         if (term.offset > highest) highest = term.offset;
@@ -95,18 +95,22 @@ INLINE void add_totals(const Row *row, int64_t k, const int count, vec *total) {
         UNROLL for (int u = 0; u < count; u++) total[u] += shaped_rates(&row->shaped[t], k + u * LANES);
 }
 
-/* Sums over the links of one column, for the ends of the array, where vector loads would stray:
- * the total rate, and the rate-weighted sum of x - base. */
-static void column_sums(const Stencil *s, int64_t r, int64_t k, const real *x, real base, real *total,
-                        real *sum) {
-    int64_t i = s->starts[r] + k;
-    *total = *sum = 0;
-    for (int t = 0; t < s->terms; t++) {
-        Term term = term_of(s, r, t);
-        int64_t j = i + term.offset;
-        if (term.weight == 0 || j < 0 || j >= s->size) continue;
-        real rate = rate_at(&term, k);
+INLINE void add_column(const Term *terms, int count, const Row *row, int64_t size, int64_t k, const real *x,
+                       real base, real *total, real *sum) {
+    for (int t = 0; t < count; t++) {
+        int64_t j = row->start + k + terms[t].offset;
+        if (j < 0 || j >= size) continue;
+        real rate = rate_at(&terms[t], k);
         *total += rate;
         *sum += rate * (x[j] - base);
     }
+}
+
+/* Sums over the links of one column: the total rate, and the rate-weighted sum of x - base.
+ * They serve short rows, and the ends of the array of `size` entries, where vector loads would stray. */
+static void column_sums(const Row *row, int64_t size, int64_t k, const real *x, real base, real *total, real *sum) {
+    *total = *sum = 0;
+    add_column(row->flat, row->flats, row, size, k, x, base, total, sum);
+    add_column(row->shaped, row->shapeds, row, size, k, x, base, total, sum);
+    add_column(row->near, row->nears, row, size, k, x, base, total, sum);
 }

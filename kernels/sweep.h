@@ -62,7 +62,6 @@ INLINE void set_up_chunk(const Sweep *s, const Row *row, const Row *leaving, int
 
 /* One round of Sklansky's (1960) scan: in each group of 2 k lanes, the later half takes in the earlier one.
  * Only the last rounds cross 128 bits, which is slow on some processors. */
-/* One round of Sklansky's (1960) scan: in each group of 2 k lanes, the later half takes in the earlier one. */
 #define SCAN_STEP(k)                                                   \
     if (direction > 0) {                                               \
         known += HALVES(splat(0), gain, k) * HALF_ENDS(known, k);      \
@@ -176,13 +175,13 @@ INLINE void sweep_row(const Sweep *s, const Row *row, const Row *leaving, int ba
     }
 }
 
-static void sweep_columns(const Sweep *s, int64_t r, int64_t from, int64_t to, int direction) {
+static void sweep_columns(const Sweep *s, const Row *row, const Row *leaving, int64_t from, int64_t to, int direction) {
     for (int64_t n = 0; n < to - from; n++) {
-        int64_t k = direction > 0 ? from + n : to - 1 - n, i = s->links->starts[r] + k;
+        int64_t k = direction > 0 ? from + n : to - 1 - n, i = row->start + k;
         real total, sum, unused;
-        column_sums(s->links, r, k, s->x, 0, &total, &sum);
+        column_sums(row, s->links->size, k, s->x, 0, &total, &sum);
         if (s->b) sum += s->constant + s->b[i], total += s->discount;
-        else column_sums(s->out, r, k, s->x, 0, &total, &unused);
+        else column_sums(leaving, s->out->size, k, s->x, 0, &total, &unused);
         real pace = total > s->least_rate ? total : s->least_rate, step = s->damping / pace;
         real value = sum * step + ((1 - s->damping) + (pace - total) * step) * s->x[i];
         s->x[i] = s->b || value > s->floor ? value : s->floor;
@@ -203,7 +202,9 @@ static int64_t nearest_behind(const Stencil *links, int direction) {
 INLINE void sweep_rows(const Sweep *s, int64_t begin, int64_t end, const int direction) {
     Row row, leaving;
     Recurrence next;
-    leaving.shapeds = leaving.fields = 0, leaving.flat_total = 0; /* only sweeps on Q' open it */
+    /* Only sweeps on Q' open this row. */
+    leaving.start = 0;
+    leaving.flats = leaving.shapeds = leaving.nears = leaving.fields = 0, leaving.flat_total = 0;
     int64_t rows = s->links->rows, length = s->links->length, nearest = nearest_behind(s->links, direction);
     /* A chunk is shorter than BATCH vectors if that lets it scan, but a lone vector would not pay. */
     int batch = nearest >= 2 * LANES ? (int)(nearest / LANES) : BATCH;
@@ -213,11 +214,11 @@ INLINE void sweep_rows(const Sweep *s, int64_t begin, int64_t end, const int dir
         if (!s->b) open_row(s->out, r, 0, &leaving);
         int64_t first = row.first, last = row.last;
         if (direction > 0 ? first > 0 : last < length)
-            sweep_columns(s, r, direction > 0 ? 0 : last, direction > 0 ? first : length, direction);
+            sweep_columns(s, &row, &leaving, direction > 0 ? 0 : last, direction > 0 ? first : length, direction);
         if (row.nears == 1 && row.near[0].offset == -direction) sweep_row(s, &row, &leaving, batch, 1, direction, &next);
         else sweep_row(s, &row, &leaving, batch, 0, direction, &next);
         if (direction > 0 ? last < length : first > 0)
-            sweep_columns(s, r, direction > 0 ? last : 0, direction > 0 ? length : first, direction);
+            sweep_columns(s, &row, &leaving, direction > 0 ? last : 0, direction > 0 ? length : first, direction);
     }
 }
 

@@ -133,13 +133,6 @@ static void coarsen_part(void *task, int part, int parts) {
     const real *weights = transfer->weights;
     real *mass = transfer->target, *scratch = scratch_of(blocks, part);
     int64_t runs = blocks->length / blocks->run, length = blocks->coarse_length;
-    /* Rows that stay in their block matter only to the moves that can leave it within a row. */
-    uint8_t within_rows[MAX_TERMS];
-    for (int t = 0; t < out->terms; t++) {
-        int bits = crossings->parity_bits[2 * t] | crossings->parity_bits[2 * t + 1];
-        for (int64_t j = 0; j < runs; j++) bits |= crossings->run_bits[t * runs + j];
-        within_rows[t] = bits != 0;
-    }
     for (int64_t g = part_start(blocks->groups, part, parts); g < part_start(blocks->groups, part + 1, parts); g++) {
         int64_t parent = blocks->parents[g];
         restrict_group(blocks, scratch, g, weights, NULL, mass + parent);
@@ -147,7 +140,7 @@ static void coarsen_part(void *task, int part, int parts) {
         for (int t = 0; t < out->terms; t++) {
             const int32_t *targets = crossings->targets + t * crossings->patterns;
             for (int pattern = 0; pattern < crossings->patterns; pattern++) {
-                if (!within_rows[t] && targets[pattern] < 0) continue;
+                if (!crossings->within_rows[t] && targets[pattern] < 0) continue;
                 if (!gather_flux(blocks, scratch, out, crossings, g, t, pattern, weights)) continue;
                 for (int64_t j = 0; j < runs; j++) {
                     int bits = pattern | crossings->run_bits[t * runs + j];

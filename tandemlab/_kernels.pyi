@@ -58,6 +58,7 @@ class Crossings:
         run_bits: _Bits,
         parity_bits: _Bits,
         targets: _Bits,
+        within_rows: NDArray[np.uint8],
         rates: Sequence[_Reals],
     ) -> None: ...
 
@@ -84,7 +85,14 @@ def product(
 ) -> tuple[float, float]: ...
 def transposed_product(into: Stencil, out: Stencil, x: _Reals, y: _Reals) -> None: ...
 def sweep(
-    out: Stencil, x: _Reals, constant: float, b: _Reals, least_rate: float, discount: float, rising: bool
+    out: Stencil,
+    x: _Reals,
+    constant: float,
+    b: _Reals,
+    least_rate: float,
+    discount: float,
+    rising: bool,
+    damping: float,
 ) -> None: ...
 def transposed_sweep(
     into: Stencil, out: Stencil, x: _Reals, damping: float, least_rate: float, floor: float, rising: bool

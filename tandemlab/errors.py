@@ -43,7 +43,14 @@ class ConvergenceError(TandemlabError, ArithmeticError):
 
 
 class Stopped(TandemlabError):
-    """A time limit or a request stopped the work. The same call resumes it from its folder."""
+    """A time limit or a request stopped the work. The same call resumes it from its folder.
+
+    `average_reward` has no folder. It leaves the bracket that it had proved in `gain_bounds`, and in `bias`
+    the `guess` from which to go on.
+    """
+
+    gain_bounds: tuple[float, float] | None = None
+    bias: Any = None
 
 
 class AccuracyWarning(UserWarning):

@@ -9,7 +9,7 @@ import tandemlab
 
 # A package imports only from the lines above its own.
 LAYERS = [
-    "cached errors launchers lazy signals _kernels",
+    "amounts cached errors launchers lazy signals _kernels",
     "chain",
     "inputs",
     "demand",

@@ -13,7 +13,7 @@ import tandemlab as tl
 from differential.draws import Draws
 from differential.line_reference import Table
 from differential.real_kinds import MONEY, RULES, random_customers, random_station, vary
-from tandemlab.design.allocation.relaxations import stretches, with_buffers
+from tandemlab.design.allocation.relaxations import shorter_lines, with_buffers
 from tandemlab.design.allocation.splits import Family, Split
 from tandemlab.design.objective import Objective, solve_objective
 from tandemlab.lines.axes import Axes
@@ -78,11 +78,11 @@ class Problem:
             s for s in self.splits if s[:fixed] == family.fixed and family.least <= s[fixed] <= family.most
         )
         highest = max(self.values[split] for split in members)
-        for stretch in stretches(self.line, objective, self.places):
-            shorter = with_buffers(stretch.line, stretch.buffers(family, family.ceiling))
+        for part in shorter_lines(self.line, objective, self.places):
+            shorter = with_buffers(part.line, part.buffers(family, family.ceiling))
             bound = solve_objective(shorter, objective, Job(), "bound").outcome.bounds[1]
             if bound < highest - TOL * abs(highest):
-                yield f"{shorter} from station {stretch.start + 1} gives {bound}, below {highest} in {family}"
+                yield f"{shorter} from station {part.start + 1} gives {bound}, below {highest} in {family}"
 
 
 def draw_problem(draw: Draws, objective: str) -> Problem:

@@ -2,36 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from numbers import Integral
-from typing import Any, TypeVar, Unpack, cast
+from typing import Any, Unpack, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tandemlab.api.options import SolverOptions, takes
+from tandemlab.api.options import SolverOptions, Stoppable, takes
 from tandemlab.api.solving import Call
 from tandemlab.chain.arrays import Floats, Region, Shape, StateArray
 from tandemlab.chain.box import Box
-from tandemlab.chain.events import Event, firing
+from tandemlab.chain.events import firing, is_stored_by_state
 from tandemlab.chain.fields import region_of
 from tandemlab.chain.generator import KroneckerGenerator
 from tandemlab.chain.local import LocalChain
 from tandemlab.chain.masks import has_masked
-from tandemlab.chain.reach import Marks, recurrent_states, started_at, steps_towards
+from tandemlab.chain.reach import Marks, first_state, started_at, steps_towards
 from tandemlab.chain.team import Team
-from tandemlab.errors import InputError
-from tandemlab.solvers.bracket import Outcome
+from tandemlab.errors import InputError, Stopped
 from tandemlab.solvers.fixed_policy import FixedPolicy
-from tandemlab.solvers.iteration import iterate
+from tandemlab.solvers.iterate import BIAS, LAW, Iterate
 from tandemlab.solvers.job import Job
-from tandemlab.solvers.method import EVALUATION, STATIONARY, Method, Workload, solve_by_any_method
-from tandemlab.solvers.multilevel.guess import product_form
-from tandemlab.solvers.multilevel.weights import new_weights
-from tandemlab.solvers.stationary import stationary_vector
+from tandemlab.solvers.journal import CARRY_ON, STOP, Journal, Snapshot
+from tandemlab.solvers.problem import Problem, Vectors, Want
+from tandemlab.solvers.solve import Part, solve
+from tandemlab.solvers.stages import Stage
 
-T = TypeVar("T")
+Values = ArrayLike | Callable[[Region], ArrayLike]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,22 +38,37 @@ class AverageReward:
     """The long-run reward per unit of time, which lies within `gain_bounds`.
 
     The `bias` h solves gain = reward + Q h, with h = 0 in the first state. With a `start` it is 0 there, and
-    NaN in the states that are never reached.
+    NaN in the states that are never reached. Where the `stage` is "closed class", it is NaN in all transient
+    states, and 0 in the first of the others.
     """
 
     gain: float
     gain_bounds: tuple[float, float]
     cycles: int
     bias: StateArray = field(repr=False)
+    stage: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        return {"gain": self.gain, "gain_bounds": list(self.gain_bounds), "cycles": self.cycles}
+        bounds = list(self.gain_bounds)
+        return {"gain": self.gain, "gain_bounds": bounds, "cycles": self.cycles, "stage": self.stage}
 
 
-def _events(generator: KroneckerGenerator) -> list[Event]:
+class _Chain(FixedPolicy):
+    """One rank's part of a generator. `reached` marks the states that a `start` reaches."""
+
+    def __init__(self, generator: KroneckerGenerator, reward: Values, start: Shape | None, box: Box) -> None:
+        chain = LocalChain.of(firing(generator.events, generator.box), box)
+        self.reached: Marks | None = None
+        if start is not None:
+            chain, self.reached = started_at(chain, start)
+        reached = self.reached
+        super().__init__(chain, lambda: box.team.agree(lambda: _reward_vector(reward, box, reached)))
+
+
+def _shape(generator: KroneckerGenerator) -> Shape:
     if not isinstance(generator, KroneckerGenerator):
         raise InputError(f"this needs a KroneckerGenerator, such as line.generator(price), not {generator!r}")
-    return firing(generator.events, generator.box)
+    return generator.box
 
 
 def _state(start: Sequence[int], shape: Shape) -> Shape:
@@ -65,40 +79,16 @@ def _state(start: Sequence[int], shape: Shape) -> Shape:
     return tuple(map(int, state))
 
 
-def _solve_chain(
-    generator: KroneckerGenerator,
-    start: Sequence[int] | None,
-    workload: Workload,
-    job: Job,
-    task: str,
-    work: Callable[[LocalChain, Marks | None, bool], tuple[T, Floats]],
-    precise: Callable[[T], bool] = lambda answer: True,
-) -> tuple[T, StateArray]:
-    """`work` takes a rank's chain, the states that `start` reaches, and whether to eliminate."""
-    events, shape = _events(generator), generator.box
-    shifts = [event.shift for event in events]
-    # Diagonals; the search for closed classes; and coarse levels that halve only one axis at a time.
-    fields = sum(event.diagonal is not None for event in events) + (1 + len(events) / 8) + (len(events) + 5)
-    if start is not None:
-        start = _state(start, shape)
-        returns = steps_towards(start, shape)
-        shifts, fields = shifts + returns, fields + 2 * len(returns)
-
-    def solve(method: Method) -> tuple[T, StateArray]:
-        def on_team(team: Team) -> tuple[T, tuple[Region, Floats]]:
-            box = Box(method.partition, team)
-            chain, reached = LocalChain.of(events, box), None
-            if start is not None:
-                chain, reached = started_at(chain, start)
-            answer, vector = work(chain, reached, method.direct)
-            return answer, (box.region, box.owned(vector))
-
-        solved = job.team.delegate(method.partition.ranks, on_team)
-        answer = cast(T, job.team.broadcast(solved[0] if solved else None))
-        return answer, job.state_array(shape, solved[1] if solved else None)
-
-    return solve_by_any_method(
-        shape, shifts, workload, job, task, solve, fields=fields, precise=lambda both: precise(both[0])
+def _problem(generator: KroneckerGenerator, task: str, start: Shape | None, reward: Values = 0) -> Problem:
+    structure = generator._structure
+    returns = [] if start is None else steps_towards(start, structure.shape)
+    stored = len(returns) + sum(map(is_stored_by_state, generator.events))
+    return Problem(
+        task,
+        replace(structure, shifts=[*structure.shifts, *returns]),
+        Vectors(kept=stored + 1, rates=stored, reading=3),
+        lambda iterate, _: _Chain(generator, reward, start, iterate.box),
+        general=True,
     )
 
 
@@ -114,22 +104,18 @@ def stationary(
     Transient states get 0, and so do states less likely than 1e-250. Several closed classes are refused,
     unless only one can be reached from the state `start`.
 
-    >>> from tandemlab import KroneckerGenerator
+    >>> from tandemlab import Event, KroneckerGenerator
     >>> queue = KroneckerGenerator((3,), [Event(1.0, (1,)), Event(2.0, (-1,))])
     >>> (7 * np.asarray(stationary(queue))).round(9).tolist()
     [4.0, 2.0, 1.0]
     """
-    with Call(options).job() as job:
-
-        def work(chain: LocalChain, reached: Marks | None, direct: bool) -> tuple[None, Floats]:
-            return None, stationary_vector(chain, job, task="stationary", direct=direct, walls=True)
-
-        return _solve_chain(generator, start, STATIONARY, job, "stationary", work)[1]
+    call, shape = Call(options), _shape(generator)
+    problem = _problem(generator, "stationary", None if start is None else _state(start, shape))
+    with call.job() as job:
+        return solve(problem, job, want=Want.LAW).arrays[LAW]
 
 
-def _reward_vector(
-    reward: ArrayLike | Callable[[Region], ArrayLike], box: Box, reached: Marks | None
-) -> Floats:
+def _reward_vector(reward: Values, box: Box, reached: Marks | None) -> Floats:
     vector = box.vector()
     try:
         box.owned(vector)[...] = region_of(reward, box.shape, box.region)
@@ -144,44 +130,113 @@ def _reward_vector(
     return vector
 
 
-@takes(SolverOptions)
+@takes(Stoppable)
 def average_reward(
     generator: KroneckerGenerator,
-    reward: ArrayLike | Callable[[Region], ArrayLike],
+    reward: Values,
     *,
     start: Sequence[int] | None = None,
-    **options: Unpack[SolverOptions],
+    guess: Values | StateArray | None = None,
+    **options: Unpack[Stoppable],
 ) -> AverageReward:
     """The long-run average of a reward rate, with a bracket of relative width `tol`.
 
     `reward` is a dense or sparse array that is flat or broadcasts to the box's shape, or a function from a
     tuple of slices to that part. With `start`, only the states that it reaches count.
 
-    >>> from tandemlab import KroneckerGenerator
+    >>> from tandemlab import Event, KroneckerGenerator
     >>> queue = KroneckerGenerator((3,), [Event(1.0, (1,)), Event(2.0, (-1,))])
     >>> round(7 * average_reward(queue, [0, 1, 2]).gain, 9)
     4.0
     """
-    call = Call(options)
-    tol = call.settings.tol
+    call, shape = Call(options, needs_folder=False), _shape(generator)
+    state = None if start is None else _state(start, shape)
+    problem, keeper = _problem(generator, "average reward", state, reward), _Stopper(call)
     with call.job() as job:
+        if options.get("time_limit") is not None or options.get("stop") is not None:
+            job = replace(job, journal=Journal(keeper))
+        try:
+            solution = solve(_guessing(problem, guess), job, read=lambda part: _pin_bias(part, state))
+        except Stopped as stop:
+            raise keeper.error(stop, job, shape) from None
+        outcome, unusable = solution.proved, solution.answer
+        call.warn(outcome.warnings(call.settings.tol))
+        if solution.stage is Stage.CLOSED_CLASS:
+            call.warn([_NO_BIAS.format(f"{unusable:,}")])
+        cycles = job.team.broadcast(job.tally.cycles)
+        return AverageReward(outcome.gain, outcome.bounds, cycles, solution.arrays[BIAS], str(solution.stage))
 
-        def work(chain: LocalChain, reached: Marks | None, direct: bool) -> tuple[Outcome, Floats]:
-            box = chain.box
-            rewards = box.team.agree(lambda: _reward_vector(reward, box, reached))
-            recurrent = recurrent_states(chain)  # refuses several closed classes
-            bias, weights = box.vector(), new_weights(box)
-            if not direct:
-                product_form(chain, weights, recurrent)
-            problem = FixedPolicy(chain, rewards)
-            outcome = iterate(problem, bias, weights, job, task="average reward", tol=tol, direct=direct)
-            if start is not None and reached is not None:
-                bias -= box.state_array(bias).at(_state(start, box.shape))
-                bias[~reached] = np.nan
-            return outcome, bias
 
-        outcome, bias = _solve_chain(
-            generator, start, EVALUATION, job, "average reward", work, lambda outcome: outcome.precise
+_NO_BIAS = (
+    "the gain is proved on the chain's closed class, but the bias is NaN in the {} transient states: "
+    "it did not converge there, as where some of them take an enormous time to leave"
+)
+
+
+def _guessing(problem: Problem, guess: Values | StateArray | None) -> Problem:
+    """The problem whose iterate begins with this bias, and with 0 where that is missing."""
+    if guess is None:
+        return problem
+    shape = problem.structure.shape
+    spread = {"guess": guess} if isinstance(guess, StateArray) and guess.comm is not None else {}
+    if spread and spread["guess"].shape != shape:
+        raise InputError(f"the guess has shape {spread['guess'].shape}, but the box is {shape}")
+
+    def own(box: Box, inputs: Mapping[str, Floats]) -> Floats:
+        try:
+            values = inputs["guess"] if spread else region_of(guess, shape, box.region)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"the guess must be a bias that broadcasts to the box {shape}: {error}"
+            ) from error
+        if np.isinf(values).any():
+            raise InputError("the guess must not be infinite in any state")
+        vector = box.vector()
+        np.copyto(box.owned(vector), values, where=~np.isnan(values))
+        return vector
+
+    def opened(iterate: Iterate, inputs: Mapping[str, Floats]) -> FixedPolicy:
+        box = iterate.box
+        bias = iterate.vectors[BIAS] = box.team.agree(lambda: own(box, inputs))
+        bias -= box.first_entry(bias)
+        return cast(FixedPolicy, problem.open(iterate, inputs))
+
+    return replace(problem, open=opened, inputs=spread)
+
+
+def _pin_bias(part: Part, start: Shape | None) -> int:
+    """Collective: make the bias 0 where it is promised to be. Returns the reached states that it misses."""
+    box, bias, reached = part.iterate.box, part.iterate.bias, cast(_Chain, part.operator).reached
+    missing = np.isnan(bias) if reached is None else np.isnan(bias) & reached
+    if reached is not None:
+        bias[~reached] = np.nan
+    if start is None or np.isnan(box.state_array(bias).at(start)):
+        start = first_state(box, ~np.isnan(bias))
+    bias -= box.state_array(bias).at(start)
+    return int(box.team.sum(int(np.count_nonzero(box.owned(missing)))))
+
+
+class _Stopper:
+    """A keeper with no folder. It holds the bias at which the solve stopped."""
+
+    def __init__(self, call: Call) -> None:
+        self._call = call
+        self._part: tuple[Region, Floats] | None = None
+
+    def request(self) -> int:
+        return STOP if self._call.reason_to_stop() else CARRY_ON
+
+    def save(self, team: Team, snapshot: Snapshot) -> None:
+        self._part = snapshot.arrays[BIAS].region, snapshot.arrays[BIAS].local
+
+    def restore(self) -> None:
+        return None
+
+    def error(self, stop: Stopped, job: Job, shape: Shape) -> Stopped:
+        assert stop.gain_bounds
+        low, high = stop.gain_bounds
+        error = self._call.stopped(
+            f"the gain in [{low:.12g}, {high:.12g}]", "`guess=error.bias` goes on from here."
         )
-        call.warn(outcome.warnings(tol))
-        return AverageReward(outcome.gain, outcome.bounds, job.team.broadcast(job.cycles), bias)
+        error.gain_bounds, error.bias = stop.gain_bounds, job.state_array(shape, self._part)
+        return error

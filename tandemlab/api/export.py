@@ -6,11 +6,10 @@ import os
 from typing import Any
 
 from tandemlab.api.requests import given_prices
-from tandemlab.api.solving import check_model
 from tandemlab.chain.arrays import StateArray
 from tandemlab.chain.team import Team
 from tandemlab.inputs.values import refuse, suggestion
-from tandemlab.model.queues import Model
+from tandemlab.model.queues import Model, check_model
 from tandemlab.storage.files import folder_path, on_first_rank
 
 FORMATS = ("drn", "petsc", "mtx", "npz")

@@ -31,6 +31,13 @@ class SolverOptions(TypedDict, total=False):
     progress: bool | Callable[[Progress], None] | None
 
 
+class Stoppable(SolverOptions, total=False):
+    """How a solve runs, and when it is to stop."""
+
+    time_limit: float | None
+    stop: Callable[[], object] | None
+
+
 class Options(SolverOptions, total=False):
     """How a solve runs, and the folder that keeps its checkpoints and its result."""
 

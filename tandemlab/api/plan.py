@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import operator
 
+from tandemlab.design.throughput import WANTED, saturated_problem
 from tandemlab.errors import InputError
-from tandemlab.lines.rates import shifts
-from tandemlab.lines.size import sized
 from tandemlab.model.line import Line
-from tandemlab.pricing.dynamic.optimum import policy_vectors
-from tandemlab.pricing.sizing import extra_vectors
+from tandemlab.pricing.dynamic.optimum import dynamic_problem
 from tandemlab.results.plan import Plan
 from tandemlab.solvers.job import Settings
 from tandemlab.solvers.memory import node_memory
-from tandemlab.solvers.method import EVALUATION, MEASUREMENT, plan_method
+from tandemlab.solvers.method import plan_method
+from tandemlab.solvers.problem import Want
 
 MOST_RANKS = 10_000_000
 
@@ -36,15 +35,11 @@ def plan(line: Line, ranks: int = 1, *, method: str = "auto") -> Plan:
     if isinstance(ranks, bool) or not hasattr(ranks, "__index__") or not 1 <= ranks <= MOST_RANKS:
         raise InputError(f"ranks = {ranks!r}: must be a whole number from 1 to {MOST_RANKS:,}")
     ranks = operator.index(ranks)
-    with sized(line, saturated=not line.customers) as axes:
-        chosen = plan_method(
-            axes.shape,
-            shifts(axes),
-            EVALUATION if line.customers else MEASUREMENT,
-            method=Settings(method=method).method,
-            ranks=ranks,
-            fields=policy_vectors(line) + extra_vectors(axes),
-            room=node_memory(),
-        )
+    problem, want = (
+        (dynamic_problem(line), Want.BIAS) if line.customers else (saturated_problem(line), WANTED)
+    )
+    chosen = plan_method(
+        problem, want, method=Settings(method=method).method, ranks=ranks, room=node_memory()
+    )
     peaks = chosen.bytes_per_rank, chosen.usual_bytes_per_rank
-    return Plan(axes.states, ranks, chosen.name, chosen.partition.grid, *peaks)
+    return Plan(problem.structure.states, ranks, chosen.name, chosen.partition.grid, *peaks)

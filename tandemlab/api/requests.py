@@ -13,7 +13,6 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from tandemlab.api.options import Options
-from tandemlab.api.solving import check_model
 from tandemlab.chain.arrays import Shape, StateArray
 from tandemlab.chain.masks import masked_as_nan
 from tandemlab.chain.team import Team
@@ -22,7 +21,7 @@ from tandemlab.lines.card import Card
 from tandemlab.lines.prices import Policy
 from tandemlab.model.line import Line
 from tandemlab.model.prices import with_customers
-from tandemlab.model.queues import Model
+from tandemlab.model.queues import Model, check_model
 from tandemlab.results.types import RuleGain
 from tandemlab.storage.npy import checksum, checksum_of
 

@@ -13,7 +13,7 @@ A new task is a function in this package, and a command that calls it:
 
 Then name the function in `tandemlab/__init__.py`, the command in `cli.main.COMMANDS`, and a new result type
 in `results.registry`. The task's own arguments go into the request, and after the function in
-`Session.solve`. Its work resumes as far as it uses `Job.notes`, `Job.poll` and `Job.saved_arrays`.
+`Session.solve`. Each `solve` resumes by itself. Finished ones are spared if `Job.journal` has them.
 """
 
 from __future__ import annotations
@@ -24,7 +24,6 @@ import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -34,10 +33,10 @@ from tandemlab.api.progress import progress_callback
 from tandemlab.chain.team import Team
 from tandemlab.errors import AccuracyWarning, InputError, Stopped, StorageError
 from tandemlab.inputs.values import number, refuse
-from tandemlab.model.line import Line
-from tandemlab.model.queues import DiscreteTimeQueue, Model, ObservableQueue
+from tandemlab.model.queues import Model, check_model
 from tandemlab.results.types import Result
-from tandemlab.solvers.job import Job, Progress, Settings, open_job
+from tandemlab.solvers.job import Job, Progress, Settings, Tally, open_job
+from tandemlab.solvers.journal import Journal
 from tandemlab.storage.checkpoints import Checkpoints
 from tandemlab.storage.files import folder_path, on_first_rank, shown
 from tandemlab.storage.folder import claimed
@@ -82,18 +81,11 @@ def _solve_in(out: Path, call: Call, model: Model, request: dict[str, Any], work
     return result
 
 
-def check_model(model: object) -> None:
-    if not isinstance(model, Line | ObservableQueue | DiscreteTimeQueue):
-        raise InputError(
-            f"the model must be a Line, an ObservableQueue or a DiscreteTimeQueue, not a "
-            f"{type(model).__name__}; tandemlab.load reads one from a file"
-        )
-
-
 class Call:
     """One call of a task, with its options checked. `job` and `resumable` are collective."""
 
-    def __init__(self, given: SolverOptions) -> None:
+    def __init__(self, given: SolverOptions, *, needs_folder: bool = True) -> None:
+        """Unless it `needs_folder`, the call hands back what it has reached when it stops."""
         options = cast(dict[str, Any], given)
         self._began = time.monotonic()
         self.settings = Settings.among(options)
@@ -109,7 +101,7 @@ class Call:
         if self._stop is not None and not callable(self._stop):
             refuse("stop", self._stop, "must be a function that returns whether to stop now")
         for name in ("time_limit", "checkpoint_every", "stop"):
-            if self.out is None and options.get(name) is not None:
+            if needs_folder and self.out is None and options.get(name) is not None:
                 raise InputError(f"{name} needs `out`, a folder to hold the checkpoint")
 
     @contextmanager
@@ -133,9 +125,9 @@ class Call:
             regular=self._stop is None,
             stopping=lambda: self._asked_to_stop() or (self._out_of_time() and resumed.has_advanced),
         )
-        job = replace(job, keeper=checkpoints, notes={})
+        job = replace(job, journal=Journal(checkpoints), tally=Tally())
         resumed = _ResumedJob(job, checkpoints.resumed_task)
-        return job, checkpoints
+        return replace(job, progress=resumed.watch), checkpoints
 
     def _asked_to_stop(self) -> str | None:
         answer = self._stop and self._stop()
@@ -148,10 +140,10 @@ class Call:
         """By this rank's own `stop` and clock."""
         return self._asked_to_stop() or ("the time limit" if self._out_of_time() else None)
 
-    def stopped(self, kept: str) -> Stopped:
+    def stopped(self, kept: str, how_to_go_on: str = "The same call resumes.") -> Stopped:
         reason = self.reason_to_stop() or "a signal or a request to another rank"
         error = Stopped(f"stopped by {reason}, with {kept}")
-        error.add_note("The same call resumes.")
+        error.add_note(how_to_go_on)
         return error
 
     def warn(self, messages: Iterable[str]) -> None:
@@ -172,12 +164,10 @@ class _ResumedJob:
 
     def __init__(self, job: Job, task: str | None) -> None:
         self._job, self._task, self._progress = job, task, job.progress
-        self._notes = deepcopy(job.notes)
         self._first: tuple[str, int, float] | None = None
         self._moved = task is None
-        job.progress = self._watch
 
-    def _watch(self, step: Progress) -> None:
+    def watch(self, step: Progress) -> None:
         position = step.task, step.states, step.error
         if self._first is not None:
             self._moved |= position != self._first
@@ -188,4 +178,4 @@ class _ResumedJob:
 
     @property
     def has_advanced(self) -> bool:
-        return self._job.team.rank == 0 and (self._moved or self._job.notes != self._notes)
+        return self._job.team.rank == 0 and (self._moved or self._job.journal.has_news)

@@ -12,15 +12,16 @@ from typing import Any, Unpack
 
 from tandemlab.api.options import Options, takes
 from tandemlab.api.plot import plot
-from tandemlab.api.solving import Call, check_model
+from tandemlab.api.solving import Call
 from tandemlab.design.sweep import Point, Sweep, SweepResult, solve_points
 from tandemlab.errors import InputError, Stopped, StorageError
 from tandemlab.inputs.values import check_unmasked, refuse
-from tandemlab.model.queues import Model
+from tandemlab.model.queues import Model, check_model
 from tandemlab.reports.layout import counted
 from tandemlab.reports.sweep_report import describe_sweep, where
 from tandemlab.results.display import table_of
-from tandemlab.solvers.job import Job, Progress
+from tandemlab.solvers.job import Job, Progress, Tally
+from tandemlab.solvers.journal import Journal
 from tandemlab.storage import sweep_folder as stored
 from tandemlab.storage.files import on_first_rank, shown, writing
 
@@ -130,7 +131,7 @@ def _solve(call: Call, grid: Sweep, indices: Sequence[int], points: dict[int, Po
 @contextmanager
 def _large_job(call: Call, grid: Sweep, job: Job, index: int, model: Model) -> Iterator[Job]:
     if call.out is None:
-        yield replace(job, notes={})
+        yield replace(job, journal=Journal(), tally=Tally())
         return
     folder = stored.work_folder(call.out, index)
 

@@ -13,14 +13,8 @@ from tandemlab.chain.arrays import Floats, Indices, Precision, Reals, Region, Sh
 from tandemlab.chain.partition import Partition
 from tandemlab.chain.team import Team
 
-# Trailing axes merge into one row until it is this long, so that opening a row costs little,
-LONG_ROW = 256
-# but not past where its rate tables outgrow the second-level cache,
-LONGEST_ROW = 16384
-# nor past this if the last axis is too short for the sweeps to scan: such rows gain from skipping moves.
-LONGEST_SHORT_AXES = 1024
-# A row shorter than this cannot fill a few vectors, and merges at any cost.
-SHORTEST_ROW = 16
+# Multiples of the golden ratio, in 64 bits, spread evenly.
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 def flat_offsets(counts: Shape, strides: Shape) -> Indices:
@@ -39,7 +33,7 @@ class Box:
     """A vector on a box is flat, and covers the `padded` region: the owned `region` and a halo one deep.
 
     The kernels walk it in rows. A row spans the axes from `row_axis` on, which are never cut unless
-    the row is the last axis alone.
+    the row is the last axis alone. Where modes are to be lumped, a row lies within one mode.
     """
 
     def __init__(self, partition: Partition, team: Team) -> None:
@@ -63,21 +57,11 @@ class Box:
         self.origin = sum(
             part.start * stride for part, stride in zip(self._inside, self.strides, strict=True)
         )
-        self.row_axis = self._first_row_axis()
+        self.row_axis = partition.row_axis
         counts = extent(self.region)
         self.row_length = math.prod(counts[self.row_axis :])
         self.row_starts = self.origin + flat_offsets(counts[: self.row_axis], self.strides[: self.row_axis])
         self._faces = [faces for axis in range(self.axes) if (faces := self._faces_along(axis))]
-
-    def _first_row_axis(self) -> int:
-        axis, length = self.axes - 1, self.shape[-1]
-        longest = LONGEST_ROW if length >= SHORTEST_ROW else LONGEST_SHORT_AXES
-        while axis > 0 and self.partition.grid[axis] == self.partition.grid[axis - 1] == 1:
-            if length >= LONG_ROW or (length >= SHORTEST_ROW and length * self.shape[axis - 1] > longest):
-                break
-            axis -= 1
-            length *= self.shape[axis]
-        return axis
 
     def _faces_along(self, axis: int) -> list[tuple[int, Region, Region]]:
         """For each neighbour: its rank, the plane that it needs, and the plane that it supplies."""
@@ -113,6 +97,18 @@ class Box:
     def indices(self, axis: int) -> Indices:
         """The coordinate along `axis` of each plane of the padded region."""
         return np.arange(self.padded[axis].start, self.padded[axis].stop)
+
+    def numbers(self) -> Indices:
+        """Each owned state's place in the whole box, in C order."""
+        strides = c_strides(self.shape)
+        corner = sum(part.start * stride for part, stride in zip(self.region, strides, strict=True))
+        return (corner + flat_offsets(extent(self.region), strides)).reshape(extent(self.region))
+
+    def scrambled(self) -> Floats:
+        """For each owned state a number from 0 to 1, as if at random, and alike on any number of ranks."""
+        keys = self.numbers().view(np.uint64)
+        keys *= _GOLDEN
+        return np.asarray(keys * 2.0**-64, float)
 
     def exchange(self, vector: NDArray[Any]) -> None:
         """Refresh the halo. Later axes pass on what earlier ones received, which fills the corners."""

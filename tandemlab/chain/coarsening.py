@@ -1,73 +1,40 @@
 """The chain of a chain's blocks, and the transfers between the two.
 
-A block is two states long on each halved axis, and one on the others. Given weights w on the states, the
-rate from one block to another is the w-weighted mean of the rates that cross. An odd step along a halved
-axis rounds down from an even coordinate and up from an odd one. So a move gives rise to a few moves between
-blocks, and a coarse level is again events on a box, with a rate for each state.
+Given weights w on the states, the rate from one block to another is the w-weighted mean of the rates that
+cross. So a coarse level is again events on a box, with a rate for each state. `halving.py` and `lumping.py`
+are the two ways to form the blocks.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable
-from functools import lru_cache
-from operator import lt
+from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tandemlab import _kernels
-from tandemlab.chain.arrays import Indices, Reals, Shape, extent
+from tandemlab.chain.arrays import Indices, Reals, Region, Shape, extent
 from tandemlab.chain.box import Box, c_strides, flat_offsets
 from tandemlab.chain.events import Event
 from tandemlab.chain.local import LocalChain, Move
-from tandemlab.chain.partition import halved
+from tandemlab.chain.partition import Partition
 from tandemlab.chain.redistribution import Redistribution
-from tandemlab.errors import TooLargeError
+
+Bits = NDArray[np.int32]
 
 
-def _odd_axes(shift: Shape, axes: Collection[int]) -> list[int]:
-    """The halved axes on which the state's parity decides how far its block moves."""
-    return [axis for axis, step in enumerate(shift) if step % 2 and axis in axes]
+class Crossings(NamedTuple):
+    """Which coarse move each fine move feeds; see `Crossings` in kernels.h."""
+
+    row_bits: Bits
+    run_bits: Bits
+    parity_bits: Bits
+    targets: Bits
 
 
-@lru_cache(maxsize=_kernels.MAX_TERMS)
-def _block_shifts(shift: Shape, axes: frozenset[int]) -> list[Shape]:
-    """The block's shift for each pattern, whose bit b is the state's parity on the b-th odd axis."""
-    odd = _odd_axes(shift, axes)
-    return [
-        tuple(
-            (step + (axis in odd and pattern >> odd.index(axis) & 1)) // 2 if axis in axes else step
-            for axis, step in enumerate(shift)
-        )
-        for pattern in range(2 ** len(odd))
-    ]
-
-
-def coarse_shifts(shifts: Iterable[Shape], shape: Shape, axes: Collection[int]) -> list[Shape] | None:
-    """The moves between blocks that these moves give rise to; None if the kernels cannot take so many."""
-    found: set[Shape] = set()
-    blocks = halved(shape, axes)
-    for shift in shifts:
-        if 2 ** len(_odd_axes(shift, axes)) > _kernels.MAX_TERMS:
-            return None
-        found.update(_block_shifts(shift, frozenset(axes)))
-    moves = sorted(shift for shift in found if any(shift) and all(map(lt, map(abs, shift), blocks)))
-    return moves if len(moves) <= _kernels.MAX_TERMS else None
-
-
-def _parity_bits(bit_values: Indices, counts: Shape) -> np.typing.NDArray[np.int32]:
-    """For each move and each point of a grid, the sum of the move's values on the point's odd axes.
-
-    Regions start even.
-    """
-    bits = np.zeros((len(bit_values), 1), np.int32)
-    for values, count in zip(bit_values.T, counts, strict=True):
-        along_axis = np.outer(values, np.arange(count) % 2).astype(np.int32)
-        bits = (bits[:, :, None] + along_axis[:, None, :]).reshape(len(bits), bits.shape[1] * count)
-    return bits
-
-
-def _parents(counts: Shape, widths: Shape, strides: Shape) -> Indices:
+def parents(counts: Shape, widths: Shape, strides: Shape) -> Indices:
     """The flat coarse index of every point of a fine grid, in C order, with blocks of these widths."""
     offsets = np.zeros(1, np.int64)
     for count, width, stride in zip(counts, widths, strides, strict=True):
@@ -75,40 +42,31 @@ def _parents(counts: Shape, widths: Shape, strides: Shape) -> Indices:
     return offsets
 
 
-class Coarsening:
+class Coarsening(ABC):
     """`coarse` is None on ranks that the coarse level does without; so are the coarse vectors there.
 
     Each rank's blocks land in the coarse vector itself where the two partitions agree, and otherwise in
     a buffer that is then redistributed.
     """
 
-    def __init__(self, fine: LocalChain, axes: Collection[int]) -> None:
-        """`axes` are the ones to halve."""
-        self.fine, self.axes = fine, frozenset(axes)
-        box = fine.box
-        partition = box.partition.coarser(axes)
+    axes: frozenset[int]
+    """The axes that are halved."""
+
+    def __init__(self, fine: LocalChain, partition: Partition, shifts: list[Shape], blocks: Region) -> None:
+        """The coarse chain has this partition and these moves. `blocks` are those of this rank's states."""
+        self.fine, self.shifts = fine, shifts
         self.shape, self.ranks = partition.shape, partition.ranks
-        self._widths = tuple(1 + (axis in axes) for axis in range(box.axes))
-        shifts = coarse_shifts(fine.shifts, box.shape, axes)
-        if shifts is None:
-            raise TooLargeError(
-                f"the multilevel method takes up to {_kernels.MAX_TERMS} kinds of move between blocks of "
-                "states, and this chain has more"
-            )
-        self.shifts = shifts
-        team = box.team.first(partition.ranks)
+        team = fine.box.team.first(partition.ranks)
         self.coarse = None
         if team:
             coarse_box = Box(partition, team)
             moves = [Move(Event(1, shift), coarse_box.vector(0, fine.precision)) for shift in shifts]
             self.coarse = LocalChain(coarse_box, moves, fine.precision)
 
-        blocks = tuple(
-            slice(part.start // width, -(-part.stop // width))
-            for part, width in zip(box.region, self._widths, strict=True)
-        )
         self._counts = extent(blocks)
-        redistribution = Redistribution(box.team, blocks, self.coarse.box.region if self.coarse else None)
+        redistribution = Redistribution(
+            fine.box.team, blocks, self.coarse.box.region if self.coarse else None
+        )
         if self.coarse and redistribution.moves_nothing:
             self._redistribution = None
             size, origin, strides = self.coarse.box.size, self.coarse.box.origin, self.coarse.box.strides
@@ -120,53 +78,36 @@ class Coarsening:
         self._buffer = np.zeros(size if self._redistribution else 0, fine.precision)
         self._mass = np.ones(size, fine.precision)
         self._blocks = self._plan_blocks(size, origin, strides)
-        self._crossings = self._plan_crossings(shifts)
+        crossings = self._plan_crossings()
+        within_rows = np.array(crossings.run_bits.any(axis=1) | crossings.parity_bits.any(axis=1), np.uint8)
+        self._crossings = _kernels.Crossings(self._blocks, *crossings, within_rows, self._rates)
+
+    @abstractmethod
+    def _coarse_rows(self) -> Indices:
+        """For each of this rank's rows, the number of the row of blocks that it falls in."""
+
+    @abstractmethod
+    def _plan_crossings(self) -> Crossings: ...
 
     def _plan_blocks(self, size: int, origin: int, strides: Shape) -> _kernels.Blocks:
-        box = self.fine.box
-        counts, split = extent(box.region), box.row_axis
-        groups = _parents(counts[:split], self._widths[:split], c_strides(self._counts[:split]))
+        box, groups = self.fine.box, self._coarse_rows()
+        counts = extent(box.region)
+        # The coarse box may have fewer axes, but those within a row are the same.
+        within = box.row_axis - box.axes
+        widths = tuple(1 + (axis in self.axes) for axis in range(box.axes))
+        threads = min(_kernels.thread_count(), int(groups.max()) + 1)
         return _kernels.Blocks(
             box.size,
             size,
-            math.prod(self._counts[split:]),
+            math.prod(self._counts[within:]),
             counts[-1],
-            self._widths[-1] == 2,
+            widths[-1] == 2,
             box.row_starts,
-            origin + flat_offsets(self._counts[:split], strides[:split]),
+            origin + flat_offsets(self._counts[:within], strides[:within]),
             np.concatenate([[0], np.cumsum(np.bincount(groups))]),
             np.argsort(groups, kind="stable"),
-            _parents(counts[split:-1], self._widths[split:-1], strides[split:-1]),
-            np.empty(
-                (min(_kernels.thread_count(), int(groups[-1]) + 1), box.row_length), self.fine.precision
-            ),
-        )
-
-    def _plan_crossings(self, shifts: list[Shape]) -> _kernels.Crossings:
-        box = self.fine.box
-        fine_shifts = [move.event.shift for move in self.fine.terms]
-        counts, last = (*extent(box.region)[:-1], 2), box.axes - 1
-
-        bit_values = np.zeros((len(fine_shifts), box.axes), np.int64)
-        for values, shift in zip(bit_values, fine_shifts, strict=True):
-            for bit, axis in enumerate(_odd_axes(shift, self.axes)):
-                values[axis] = 1 << bit
-
-        def bits(axes: slice) -> np.typing.NDArray[np.int32]:
-            return _parity_bits(bit_values[:, axes], counts[axes])
-
-        crossings = [_block_shifts(shift, self.axes) for shift in fine_shifts]
-        targets = np.full((len(crossings), max(map(len, crossings), default=1)), -1, np.int32)
-        position = {shift: k for k, shift in enumerate(shifts)}
-        for term, by_pattern in enumerate(crossings):
-            targets[term, : len(by_pattern)] = [position.get(shift, -1) for shift in by_pattern]
-        return _kernels.Crossings(
-            self._blocks,
-            np.ascontiguousarray(bits(slice(box.row_axis)).T),
-            bits(slice(box.row_axis, last)),
-            bits(slice(last, last + 1)),
-            targets,
-            self._rates,
+            parents(counts[within:-1], widths[within:-1], strides[within:-1]),
+            np.empty((threads, box.row_length), self.fine.precision),
         )
 
     def _owned(self, vector: Reals | None) -> Reals | None:

@@ -149,6 +149,11 @@ def firing(events: Sequence[Event], shape: Shape) -> list[Event]:
     ]
 
 
+def is_stored_by_state(event: Event) -> bool:
+    """Whether a solve keeps its rate in every state."""
+    return event.diagonal is not None and not isinstance(event.diagonal, RateFunction)
+
+
 def involves(event: Event, axis: int) -> bool:
     return event.shift[axis] != 0 or axis in event.factors
 

@@ -5,7 +5,6 @@ Q = Σ_e D_e (⊗_j A_ej − ⊗_j diag(A_ej 1)), where each factor A_ej has one
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable, Sequence
 from numbers import Integral
 from typing import Any
@@ -22,7 +21,7 @@ from tandemlab.chain.box import Box
 from tandemlab.chain.events import Event, check_event, firing
 from tandemlab.chain.local import LocalChain
 from tandemlab.chain.masks import has_masked, masked_as_nan
-from tandemlab.chain.partition import Partition
+from tandemlab.chain.structure import Structure
 from tandemlab.chain.team import Team
 from tandemlab.errors import InputError, TooLargeError
 
@@ -87,33 +86,54 @@ class KroneckerGenerator(_Operator):
             or not all(isinstance(n, Integral) and n > 0 for n in box)
         ):
             raise InputError(f"the box must be 1 to {MOST_AXES} whole numbers of at least 1, not {box!r}")
-        self.box: Shape = tuple(int(n) for n in box)
-        self.events = tuple(events)
-        for event in self.events:
-            check_event(event, self.box)
-        if len(self.events) > _kernels.MAX_TERMS:
-            raise TooLargeError(
-                f"a generator takes up to {_kernels.MAX_TERMS} events, not {len(self.events)}"
-            )
-        super().__init__(np.dtype(float), (math.prod(self.box),) * 2)
+        shape, given = tuple(int(n) for n in box), tuple(events)
+        for event in given:
+            check_event(event, shape)
+        if len(given) > _kernels.MAX_TERMS:
+            raise TooLargeError(f"a generator takes up to {_kernels.MAX_TERMS} events, not {len(given)}")
+        self._set_up(Structure(shape, [event.shift for event in firing(given, shape)]), given)
+
+    def _set_up(self, structure: Structure, events: tuple[Event, ...]) -> None:
+        self._structure, self.events = structure, events
+        self.box: Shape = structure.shape
+        super().__init__(np.dtype(float), (structure.states,) * 2)
 
     def __repr__(self) -> str:
         return f"KroneckerGenerator(box={self.box}, {len(self.events)} events)"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return KroneckerGenerator, (self.box, self.events)
+        return with_structure, (self._structure, self.events)
 
     @cached_property
     def _chain(self) -> LocalChain:
-        return LocalChain.of(firing(self.events, self.box), Box(Partition.over(self.box, 1), Team()))
+        return LocalChain.of(firing(self.events, self.box), Box(self._structure.partition(1), Team()))
 
     def _apply(self, x: NDArray[Any], transposed: bool) -> NDArray[Any]:
         if np.iscomplexobj(x):
             return np.asarray(self._apply(x.real, transposed) + 1j * self._apply(x.imag, transposed))
-        y = np.empty(self.shape[0])
+        y, vector = np.empty(self.shape[0]), np.ascontiguousarray(masked_as_nan(x), dtype=float).ravel()
         product = self._chain.transposed_product if transposed else self._chain.product
-        product(np.ascontiguousarray(masked_as_nan(x), dtype=float).ravel(), y)
+        if not np.isnan(vector.sum()):
+            product(vector, y)
+            return y
+        # A missing entry spreads along the moves that fire, and not along those whose rate is 0.
+        missing, reach = np.isnan(vector), np.empty(self.shape[0])
+        product(np.where(missing, 0.0, vector), y)
+        product(missing.astype(float), reach)
+        y[missing | (reach > 0)] = np.nan
         return y
+
+    def _on_box(self, x: Any) -> bool:
+        return (
+            len(self.box) > 1 and getattr(x, "shape", None) == self.box and not isinstance(x, LinearOperator)
+        )
+
+    def dot(self, x: Any) -> Any:
+        """Q x. An array with the box's shape, such as a bias, is one vector, and so is the result."""
+        return self._apply(x, transposed=False).reshape(self.box) if self._on_box(x) else super().dot(x)
+
+    def __rmul__(self, x: Any) -> Any:
+        return self._apply(x, transposed=True).reshape(self.box) if self._on_box(x) else super().__rmul__(x)
 
     def _matvec(self, x: NDArray[Any]) -> NDArray[Any]:
         return self._apply(x, transposed=False)
@@ -134,3 +154,10 @@ class KroneckerGenerator(_Operator):
     def to_petsc(self, comm: Any = None) -> Any:
         """The assembled matrix, as a PETSc AIJ matrix whose rows are spread over `comm`. Collective."""
         return assembly.petsc_matrix(self.box, self.events, comm)
+
+
+def with_structure(structure: Structure, events: Iterable[Event]) -> KroneckerGenerator:
+    """A generator that also knows its modes, for events that are known to suit it."""
+    generator = KroneckerGenerator.__new__(KroneckerGenerator)
+    generator._set_up(structure, tuple(events))
+    return generator

@@ -8,12 +8,13 @@ from dataclasses import dataclass
 from operator import mul
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tandemlab import _kernels
 from tandemlab.cached import cached_property
 from tandemlab.chain.arrays import Floats, Precision, Reals, Shape, extent
 from tandemlab.chain.box import Box, c_strides
-from tandemlab.chain.events import Event, RateFunction, diagonal_in, kronecker_rates
+from tandemlab.chain.events import Event, RateFunction, diagonal_in, is_stored_by_state, kronecker_rates
 from tandemlab.chain.row_rates import RowRates, line_aligned
 
 # Below this ratio of upward to downward rates, sweeping both ways costs more cycles than it saves.
@@ -33,7 +34,7 @@ class Move:
     @classmethod
     def of(cls, event: Event, box: Box) -> Move:
         """Collective: a diagonal other than a `RateFunction` becomes a field."""
-        if event.diagonal is None or isinstance(event.diagonal, RateFunction):
+        if not is_stored_by_state(event):
             return cls(event)
         field = box.vector()
         diagonal = box.team.agree(lambda: diagonal_in(event, box.shape, box.region))
@@ -44,6 +45,9 @@ class Move:
 
 class LocalChain:
     """Products and sweeps with Q. They read their vector's halo, so they refresh it first."""
+
+    TABLE_BYTES = 4 * 16
+    """For each row and move: a weight and an origin, as they were found and in up to three stencils."""
 
     def __init__(self, box: Box, moves: Sequence[Move], precision: Precision = np.float64) -> None:
         """The fields, and all vectors that the methods take, are in this `precision`."""
@@ -120,6 +124,10 @@ class LocalChain:
     @cached_property
     def _outward_rows(self) -> list[RowRates]:
         return [self._row_rates(move, inward=False) for move in self.terms]
+
+    def firing_rows(self) -> list[NDArray[np.bool_]]:
+        """For each of the `terms`, the rows in which it may fire."""
+        return [rows.weights > 0 for rows in self._outward_rows]
 
     def _stencil(self, terms: Sequence[RowRates], inward: bool) -> _kernels.Stencil:
         box, fields = self.box, [move.field for move in self.terms]
@@ -206,13 +214,14 @@ class LocalChain:
         least_rate: float,
         discount: float = 0.0,
         upward: bool = False,
+        damping: float = 1.0,
     ) -> None:
         """One Gauss-Seidel sweep on (Q − discount I) x + constant + b = 0.
 
         It carries all moves to a lower index at once, or all `upward` ones, and the others by one step.
         """
         self.box.exchange(x)
-        _kernels.sweep(self.outward, x, constant, b, least_rate, discount, not upward)
+        _kernels.sweep(self.outward, x, constant, b, least_rate, discount, not upward, damping)
 
     def transposed_sweep(
         self, x: Reals, damping: float, least_rate: float, floor: float, upward: bool = False

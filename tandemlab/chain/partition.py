@@ -10,6 +10,7 @@ from functools import cache
 import numpy as np
 
 from tandemlab.chain.arrays import Region, Shape
+from tandemlab.chain.lumps import Lumps
 
 # Below this many states, messages and stale halos cost more than a second rank saves.
 GATHER_BELOW = 20_000
@@ -17,6 +18,14 @@ GATHER_BELOW = 20_000
 LEAST_SHARE = 2_500
 # Among equal grids, cut the leading axes: their halos are contiguous and the rows stay long.
 TRAILING_PENALTY = 0.01
+# Trailing axes merge into one row until it is this long, so that opening a row costs little,
+LONG_ROW = 256
+# but not past where its rate tables outgrow the second-level cache,
+LONGEST_ROW = 16384
+# nor past this if the last axis is too short for the sweeps to scan: such rows gain from skipping moves.
+LONGEST_SHORT_AXES = 1024
+# A row shorter than this cannot fill a few vectors, and merges at any cost.
+SHORTEST_ROW = 16
 
 
 def halved(shape: Shape, axes: Container[int] | None = None) -> Shape:
@@ -68,15 +77,36 @@ class Partition:
     shape: Shape
     grid: Shape
     uncut: frozenset[int] = frozenset()
+    modes: int = 0
+    """So many leading axes tell a mode, such as the phases of some servers."""
+    lumps: Lumps | None = None
+    """Which of the modes belong together, if any do. Their axes are then `uncut`."""
 
     @classmethod
-    def over(cls, shape: Shape, ranks: int, uncut: frozenset[int] = frozenset()) -> Partition:
+    def over(cls, shape: Shape, ranks: int, uncut: frozenset[int] = frozenset(), modes: int = 0) -> Partition:
         """Ranks past `self.ranks` stay idle: a box has room for only so many regions."""
-        return cls(shape, process_grid(shape, ranks, uncut), uncut)
+        return cls(shape, process_grid(shape, ranks, uncut), uncut, modes)
 
     @property
     def ranks(self) -> int:
         return math.prod(self.grid)
+
+    @property
+    def row_axis(self) -> int:
+        """The first of the axes that a row spans; see `Box`."""
+        axis, length = len(self.shape) - 1, self.shape[-1]
+        longest = LONGEST_ROW if length >= SHORTEST_ROW else LONGEST_SHORT_AXES
+        while axis > (self.modes if self.lumps else 0) and self.grid[axis] == self.grid[axis - 1] == 1:
+            if length >= LONG_ROW or (length >= SHORTEST_ROW and length * self.shape[axis - 1] > longest):
+                break
+            axis -= 1
+            length *= self.shape[axis]
+        return axis
+
+    @property
+    def largest_layout(self) -> Shape:
+        """Of the most that any rank holds, halo included."""
+        return tuple(map(widest_piece, self.shape, self.grid))
 
     def position(self, rank: int) -> Shape:
         return tuple(int(k) for k in np.unravel_index(rank, self.grid))
@@ -95,5 +125,16 @@ class Partition:
         shape = halved(self.shape, axes)
         ranks = useful_ranks(shape, self.ranks)
         if ranks == self.ranks and all(p <= n for p, n in zip(self.grid, halved(shape), strict=True)):
-            return Partition(shape, self.grid, self.uncut)
-        return Partition.over(shape, ranks, self.uncut)
+            return Partition(shape, self.grid, self.uncut, self.modes)
+        return Partition.over(shape, ranks, self.uncut, self.modes)
+
+    def lumped(self) -> Partition:
+        """The partition of the lumps: on the same grid while that pays, then on fewer ranks."""
+        assert self.lumps
+        modes, groups = self.modes, len(self.lumps.shape)
+        shape = (*self.lumps.shape, *self.shape[modes:])
+        uncut = frozenset(range(groups)) | {axis - modes + groups for axis in self.uncut if axis >= modes}
+        ranks = useful_ranks(shape, self.ranks)
+        if ranks == self.ranks:
+            return Partition(shape, (*[1] * groups, *self.grid[modes:]), uncut, groups)
+        return Partition.over(shape, ranks, uncut, groups)

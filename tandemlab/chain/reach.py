@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from tandemlab import _kernels
-from tandemlab.chain.arrays import Shape, along
-from tandemlab.chain.box import Box, c_strides, flat_offsets
+from tandemlab.cached import cached_property
+from tandemlab.chain.arrays import Floats, Shape, along
+from tandemlab.chain.box import Box
 from tandemlab.chain.events import Event
 from tandemlab.chain.local import LocalChain, Move
 from tandemlab.errors import InputError
 
 Marks = NDArray[np.bool_]
-
-# Multiplying by this odd number shuffles the state numbers, in the same way on any number of ranks.
-_SHUFFLE = np.uint64(0x9E3779B97F4A7C15)
 
 
 class _Graph:
@@ -35,6 +35,10 @@ class _Graph:
                     grid &= along(axis, (lands >= 0) & (lands < grid.shape[axis]), grid.ndim)
         self.stack = np.empty(self.box.size, np.int64)
 
+    @cached_property
+    def _keys(self) -> Floats:
+        return self.box.scrambled()
+
     def flood(self, start: Marks, backward: bool) -> Marks:
         marks, news = np.zeros(self.box.size, bool), start.copy()
         self.box.exchange(news)
@@ -49,17 +53,34 @@ class _Graph:
 
     def pick(self, among: Marks) -> tuple[Marks, tuple[int, ...]] | None:
         """One of these states, as if at random: a walk down the classes then takes logarithmic time."""
-        box, strides = self.box, c_strides(self.box.shape)
-        mine = box.owned(among)
-        corner = sum(part.start * stride for part, stride in zip(box.region, strides, strict=True))
-        numbers = corner + flat_offsets(mine.shape, strides)[mine.ravel()]
-        keys = numbers.astype(np.uint64) * _SHUFFLE
-        offer = (int(keys.min()), int(numbers[keys.argmin()])) if keys.size else None
-        offers = [other for other in box.team.collect(offer) if other]
-        if not offers:
-            return None
-        state = tuple(int(k) for k in np.unravel_index(min(offers)[1], box.shape))
-        return marked(box, state), state
+        state = _least(self.box, among, self._keys)
+        return None if state is None else (marked(self.box, state), state)
+
+
+def _least(box: Box, among: Marks, keys: NDArray[Any]) -> Shape | None:
+    """Collective: of these states, the one with the least key. The keys are for the owned states."""
+    places, offer = np.flatnonzero(box.owned(among)), None
+    if places.size:
+        place = places[keys.ravel()[places].argmin()]
+        inside = np.unravel_index(place, keys.shape)
+        offer = (
+            keys.flat[place],
+            tuple(int(k) + part.start for k, part in zip(inside, box.region, strict=True)),
+        )
+    offers = [other for other in box.team.collect(offer) if other]
+    return min(offers)[1] if offers else None
+
+
+def first_state(box: Box, among: Marks) -> Shape:
+    """Collective: the first of these states, in C order."""
+    state = _least(box, among, box.numbers())
+    assert state is not None
+    return state
+
+
+def search_bytes(moves: int) -> int:
+    """For each state, while classes are sought: where each move is enabled, marks, the stack and the keys."""
+    return moves + 6 + 8 * 4
 
 
 def marked(box: Box, state: Shape) -> Marks:

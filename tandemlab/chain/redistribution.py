@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from tandemlab.chain.arrays import Reals, Region
+from tandemlab.chain.arrays import Reals, Region, StateArray, extent, whole
 from tandemlab.chain.team import Team
 
 _Routes = list[tuple[int, Region]]
@@ -51,3 +51,14 @@ class Redistribution:
         if outgoing or incoming:
             with self._team.watch("coarse"):
                 self._team.swap(list(outgoing.items()), list(incoming.items()))
+
+
+def fetched(array: StateArray, region: Region | None, team: Team) -> Reals | None:
+    """Collective: each rank's own `region` of the array's last axes, or None. It may be a read-only view."""
+    wanted = None if region is None else (*whole(array.shape[: -len(region)]), *region)
+    if array.comm is None:
+        return None if wanted is None else array.local[wanted]
+    precision = team.broadcast(array.dtype)  # an idle rank's empty part does not tell
+    local = None if wanted is None else np.empty(extent(wanted), precision)
+    Redistribution(team, array.region, wanted).forward(array.local, local)
+    return local

@@ -35,7 +35,7 @@ _MOST_MISSED = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class Tail:
+class TailIntegral:
     """S, as a function of an array of prices.
 
     >>> tail = integrated(lambda price: np.exp(-price), 0.0, np.inf, median=0.7)
@@ -56,7 +56,9 @@ class Tail:
         return np.where(price <= self.edges[0], 1.0, self.beyond[cell] + (end - inside) * np.maximum(mean, 0))
 
 
-def integrated(density: Callable[[Floats], Floats], low: float, high: float, median: float) -> Tail | None:
+def integrated(
+    density: Callable[[Floats], Floats], low: float, high: float, median: float
+) -> TailIntegral | None:
     """The tail of a law from `low` to `high`. None if the probability that is found does not add up to 1.
 
     The `median` tells where to look closely. It is NaN if it is not known.
@@ -76,7 +78,7 @@ def integrated(density: Callable[[Floats], Floats], low: float, high: float, med
     tails = _tails(edges, values)
     if not abs(tails[0] - 1) <= _MOST_MISSED:
         return None
-    return Tail(edges, tails[1:], _maps().means @ values)
+    return TailIntegral(edges, tails[1:], _maps().means @ values)
 
 
 def _sampled(density: Callable[[Floats], Floats], starts: Floats, ends: Floats) -> Floats:

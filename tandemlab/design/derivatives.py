@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -16,10 +17,10 @@ from tandemlab.analytic.one_station.unbounded import constant_from
 from tandemlab.chain.arrays import Floats
 from tandemlab.chain.events import Event
 from tandemlab.chain.local import LocalChain
-from tandemlab.design.objective import Objective, Value, solve_by, solve_objective
-from tandemlab.design.start import Start
-from tandemlab.design.throughput import saturated_chain, saturated_line
+from tandemlab.design.objective import Objective, Value, solve_objective, solve_on_box
+from tandemlab.design.throughput import SaturatedChain
 from tandemlab.errors import ConvergenceError, InputError
+from tandemlab.lines.axes import Axes
 from tandemlab.lines.emptying import slowest_stage
 from tandemlab.lines.measures import mean
 from tandemlab.lines.parameters import RENEGING, SERVICE, events_by_rate
@@ -28,12 +29,13 @@ from tandemlab.lines.rates import LineRates
 from tandemlab.lines.size import without_needless_phases
 from tandemlab.model.line import Line
 from tandemlab.pricing.dynamic.bellman import Bellman
-from tandemlab.pricing.dynamic.optimum import policy_vectors
-from tandemlab.pricing.evaluation import PricedChain
-from tandemlab.pricing.sizing import solve_line
+from tandemlab.pricing.problems import PricedChain, line_problem
+from tandemlab.solvers.bracket import Outcome
+from tandemlab.solvers.iterate import Iterate
 from tandemlab.solvers.job import DEFAULT_TOL, Job
-from tandemlab.solvers.method import EVALUATION, Method
-from tandemlab.solvers.stationary import LOOSEST_TARGET, ROUND_OFF, stationary_vector
+from tandemlab.solvers.problem import Want
+from tandemlab.solvers.solve import Part, solve
+from tandemlab.solvers.stationary import LOOSEST_TARGET, ROUND_OFF
 
 ARRIVAL, HOLDING = "arrival_rate", "holding_cost"
 TASK = "derivatives"
@@ -60,6 +62,8 @@ class Slopes:
     """The probability that the first station has no room."""
     doubt: float = 0.0
     """The revenue that depends on which way near-ties between prices are broken."""
+    margin: float = 0.0
+    """How far the bias leaves the cost of one more customer in doubt."""
     tied: bool = False
     """Whether best prices tie, so that the gain has a kink. `error` then spans both of its sides."""
 
@@ -67,7 +71,7 @@ class Slopes:
 def derivatives(line: Line, objective: Objective, job: Job) -> tuple[Value, Slopes]:
     """Collective."""
     if objective.saturated:
-        return _solved(saturated_line(line), objective, job, TASK)
+        return _solved(line, objective, job, TASK)
     if len(line.stations) == 1 and line.stations[0].buffer > LONGEST_QUEUE:
         return _of_long_queue(line, objective, job)
     return _solved(line if objective.dynamic else without_needless_phases(line), objective, job, TASK)
@@ -90,76 +94,62 @@ def _of_long_queue(line: Line, objective: Objective, job: Job) -> tuple[Value, S
 
 
 def _solved(line: Line, objective: Objective, job: Job, task: str) -> tuple[Value, Slopes]:
-    def by(method: Method) -> tuple[Value, Slopes]:
-        rates = LineRates.of(line, objective.saturated)
+    """If prices are in doubt, the bias is solved closer. If they still are, the ties are broken both ways."""
+    tol = job.settings.tol
+    value = solve_on_box(line, objective, job.with_settings(tol=min(tol, DEFAULT_TOL)), task)
+    slopes = _slopes(line, objective, value, job, task)
+    if slopes.doubt > DOUBT * slopes.scale:
+        task, closer = f"{task} near a tie", job.with_settings(tol=min(tol, FINE_TOL))
+        value = solve_on_box(line, objective, closer, task, start=value.start)
+        slopes = _slopes(line, objective, value, job, task)
+    if slopes.doubt <= DOUBT * slopes.scale:
+        return value, replace(slopes, error=slopes.error + SAFETY * slopes.doubt)
+    sides = [_slopes(line, objective, value, job, f"{task}, side {k}", k * slopes.margin) for k in (-1, 1)]
+    jump = max(abs(side.by[key] - slope) for side in sides for key, slope in slopes.by.items())
+    return value, replace(slopes, error=slopes.error + jump, tied=jump > slopes.error)
 
-        def attempt(name: str, tol: float, start: Start | None) -> tuple[Value, Slopes]:
-            value = solve_by(method, line, rates, objective, job, name, tol, start=start)
-            slopes = job.team.delegate(
-                method.partition.ranks,
-                lambda team: _Point(line, rates, objective, value, job, name).slopes(last=start is not None),
-            )
-            slopes = job.team.broadcast(slopes)
-            assert slopes
-            return value, slopes
 
-        value, slopes = attempt(task, min(job.settings.tol, DEFAULT_TOL), None)
-        if slopes.doubt > DOUBT * slopes.scale:
-            value, slopes = attempt(f"{task} near a tie", min(job.settings.tol, FINE_TOL), value.start)
-        return value, slopes
+def _slopes(
+    line: Line, objective: Objective, value: Value, job: Job, task: str, margin: float = 0.0
+) -> Slopes:
+    """From the law under the objective's prices. Its checkpoints hold the bias too."""
 
-    return solve_line(
-        line,
-        EVALUATION,
-        job,
-        task,
-        by,
-        fields=4 + (policy_vectors(line) + 3 * len(line.customers)) * objective.dynamic,
-        precise=lambda found: found[0].outcome.precise,
-        saturated=objective.saturated,
-    )
+    def at_best_prices(iterate: Iterate, _: object) -> PricedChain:
+        return PricedChain(line, _best_prices(line, iterate, margin), iterate.box)
+
+    if objective.dynamic:
+        classes = len(line.customers)
+        problem = line_problem(Axes.of(line), task, PricedChain.vectors(classes), at_best_prices)
+        problem = problem.beside(2 * classes)  # the prices on either side of a near-tie
+    else:
+        problem = objective.problem(line, task)
+
+    def read(part: Part) -> Slopes:
+        return _Point(line, objective, value.outcome, part).slopes()
+
+    return cast(Slopes, solve(problem, job, value.start, want=Want.LAW, read=read).answer)
+
+
+def _best_prices(line: Line, iterate: Iterate, margin: float) -> Floats:
+    """By class, for a cost of one more customer that is higher by `margin` than the bias says."""
+    box, rates = iterate.box, LineRates.of(line)
+    tilted = box.grid(iterate.bias) - margin * rates.axes.count(rates.axes.cells(box.padded), 0)
+    return Bellman(rates, line.customers, box).prices(tilted.ravel())
 
 
 class _Point:
-    """A solved line, on the ranks that hold its bias. Its methods are collective."""
+    """A line's law and bias, on the ranks that hold them. Its methods are collective."""
 
-    def __init__(
-        self, line: Line, rates: LineRates, objective: Objective, value: Value, job: Job, task: str
-    ) -> None:
-        assert value.start
-        assert value.start.box
-        self._line, self._rates, self._objective, self._job, self._task = line, rates, objective, job, task
-        self._box, self._bias, self._outcome = value.start.box, value.start.bias, value.outcome
-        self._solved = {"bias": self._bias, "weights": value.start.weights}
-        self._direct, self._cells = value.method == "direct", rates.axes.cells(self._box.region)
-
-    def slopes(self, last: bool) -> Slopes:
-        """If prices are in doubt even with the `last` bias, both ways of breaking the ties are tried."""
-        slopes, law, residual = self._under(self._prices(), self._task)
-        if not self._objective.dynamic:
-            return slopes
-        # A residual acts on the cost of one more customer for about as long as the line takes to forget her.
-        margin = SAFETY * residual * self._spread(law) * slowest_stage(self._line)
-        doubt = self._doubt(law, margin)
-        if not last or doubt <= DOUBT * slopes.scale:
-            return replace(slopes, error=slopes.error + SAFETY * doubt, doubt=doubt)
-        sides = [self._under(self._prices(k * margin), f"{self._task}, side {k}")[0] for k in (-1, 1)]
-        jump = max(abs(side.by[key] - slope) for side in sides for key, slope in slopes.by.items())
-        return replace(slopes, error=slopes.error + jump, tied=jump > slopes.error)
-
-    def _prices(self, margin: float = 0.0) -> Floats:
-        """By class. Dynamic ones are those for a cost of one more customer that is higher by `margin`."""
-        box, axes = self._box, self._rates.axes
-        if not self._objective.dynamic:
-            return np.reshape(self._objective.prices or (), (-1, *[1] * box.axes))
-        tilted = box.grid(self._bias) - margin * axes.count(axes.cells(box.padded), 0)
-        return Bellman(self._rates, self._line.customers, box).prices(tilted.ravel())
+    def __init__(self, line: Line, objective: Objective, outcome: Outcome, part: Part) -> None:
+        self._line, self._objective, self._outcome, self._part = line, objective, outcome, part
+        self._policy = cast(PricedChain | SaturatedChain, part.operator)
+        self._rates, self._box, self._bias = self._policy.rates, part.iterate.box, part.iterate.bias
+        self._cells = self._rates.axes.cells(self._box.region)
 
     def _doubt(self, law: Floats, margin: float) -> float:
         doubt, weights = 0.0, self._box.owned(law) * self._rates.joining(self._cells)
-        for customers, low, high in zip(
-            self._line.customers, *map(self._prices, (-margin, margin)), strict=True
-        ):
+        sides = (_best_prices(self._line, self._part.iterate, k * margin) for k in (-1, 1))
+        for customers, low, high in zip(self._line.customers, *sides, strict=True):
             moved = low < high
             more, fewer = (Sales.of([customers], prices[moved][None]).demand for prices in (low, high))
             doubt += float(weights[moved] @ ((more - fewer) * low[moved]))
@@ -180,38 +170,19 @@ class _Point:
             LocalChain.of(events, self._box).product(self._bias, drift)
         return self._box.owned(drift)
 
-    def _law(self, chain: LocalChain, task: str, irreducible: bool) -> Floats:
-        """Its checkpoints hold the bias too, so that a resumed job need not solve for that again."""
-        job = self._job
-        job.carried = {name: self._box.state_array(vector) for name, vector in self._solved.items()}
-        try:
-            return stationary_vector(chain, job, task=task, direct=self._direct, irreducible=irreducible)
-        finally:
-            job.carried = {}
-
-    def _under(self, prices: Floats, task: str) -> tuple[Slopes, Floats, float]:
-        """The slopes at these prices, their law, and the root mean square of the bias's residual."""
-        box, rates, cells = self._box, self._rates, self._cells
-        if self._objective.saturated:
-            (chain, rewards), irreducible = saturated_chain(rates, box), False
-        else:
-            priced = PricedChain.of(rates, Sales.of(self._line.customers, prices), box)
-            chain, rewards, irreducible = (
-                priced.chain,
-                priced.rewards(),
-                priced.always_open and rates.axes.plain,
-            )
-        vector = self._law(chain, task, irreducible)
+    def slopes(self) -> Slopes:
+        box, rates, cells, policy = self._box, self._rates, self._cells, self._policy
+        chain, rewards, vector = policy.chain, policy.rewards, self._part.iterate.law
         law, gain = box.owned(vector), self._outcome.gain
         by, gross = {}, 0.0
         for kind, station, events in events_by_rate(rates):
             terms = law * self._drift(events)
             by[kind, station], gross = float(terms.sum()), gross + float(np.abs(terms).sum())
-        if self._objective.saturated:
+        if isinstance(policy, SaturatedChain):
             scale = mean(law, box.owned(rewards))
             by[SERVICE, rates.axes.stations - 1] += scale
         else:
-            scale = self._add_sales(by, law, prices)
+            scale = self._add_sales(by, law, policy.prices)
         values = box.vector()
         chain.product(self._bias, values, b=rewards)
         square, full = mean(law, (box.owned(values) - gain) ** 2), mean(law, ~rates.axes.has_room(cells))
@@ -219,11 +190,15 @@ class _Point:
             [*by.values(), gross, scale, square, full]
         ).tolist()
         residual = math.sqrt(square) + ROUND_OFF * scale
-        error = SAFETY * (
-            residual * self._spread(vector) + (ROUND_OFF if self._direct else LOOSEST_TARGET) * gross
-        )
+        spread, law_error = self._spread(vector), ROUND_OFF if self._part.method.direct else LOOSEST_TARGET
+        error = SAFETY * (residual * spread + law_error * gross)
         self._check(math.fsum(slopes), error, scale)
-        return Slopes(dict(zip(by, slopes, strict=True)), error, scale, full), vector, residual
+        found = Slopes(dict(zip(by, slopes, strict=True)), error, scale, full)
+        if not self._objective.dynamic:
+            return found
+        # A residual acts on the cost of one more customer for about as long as the line takes to forget her.
+        margin = SAFETY * residual * spread * slowest_stage(self._line)
+        return replace(found, doubt=self._doubt(vector, margin), margin=margin)
 
     def _add_sales(self, by: dict[tuple[str, int], float], law: Floats, prices: Floats) -> float:
         """Add this rank's part of what arrivals and rewards contribute, and return the rewards' mean size."""

@@ -2,42 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
-from typing import cast
 
-import numpy as np
-
-from tandemlab.chain.arrays import Floats
-from tandemlab.chain.box import Box
-from tandemlab.chain.local import LocalChain
-from tandemlab.chain.team import Team
-from tandemlab.design.start import Start
-from tandemlab.design.throughput import saturated_chain, saturated_line
-from tandemlab.errors import ConvergenceError, InputError
-from tandemlab.lines.prices import Sales
-from tandemlab.lines.rates import LineRates
+from tandemlab.design.throughput import saturated_problem
+from tandemlab.errors import InputError
 from tandemlab.lines.size import has_closed_form
 from tandemlab.model.line import Line
 from tandemlab.model.prices import quoted_prices, with_customers
 from tandemlab.pricing.dispatch import run_evaluate, run_optimize
-from tandemlab.pricing.dynamic.optimum import policy_vectors
-from tandemlab.pricing.dynamic.solve import Solution, solve
-from tandemlab.pricing.evaluation import PricedChain
-from tandemlab.pricing.sizing import solve_line
+from tandemlab.pricing.dynamic.optimum import dynamic_problem
+from tandemlab.pricing.problems import priced_problem
 from tandemlab.results.types import Evaluation, Optimum, Price, as_price
 from tandemlab.solvers.bracket import Outcome
-from tandemlab.solvers.fixed_policy import FixedPolicy
-from tandemlab.solvers.iteration import iterate
 from tandemlab.solvers.job import Job
-from tandemlab.solvers.method import EVALUATION, Method
-from tandemlab.solvers.multilevel.guess import product_form
-from tandemlab.solvers.multilevel.weights import new_weights
+from tandemlab.solvers.problem import Problem
+from tandemlab.solvers.solve import Enough, solve
+from tandemlab.solvers.start import Start
 
 OBJECTIVES = ("gain", "throughput")
-
-Enough = Callable[[float, float], bool]
 
 
 @dataclass(frozen=True)
@@ -89,13 +71,10 @@ class Objective:
         """For the request that tells one task's checkpoints from another's."""
         return {"objective": self.name, "price": ",".join(map(repr, self.prices or ())) or None}
 
-    def fixed_chain(self, line: Line, rates: LineRates, box: Box) -> tuple[LocalChain, Floats]:
-        """Collective: the chain and the rewards of an objective that is not dynamic."""
-        if self.prices is None:
-            return saturated_chain(rates, box)
-        sales = Sales.of(line.customers, np.reshape(self.prices, (-1, *[1] * box.axes)))
-        priced = PricedChain.of(rates, sales, box)
-        return priced.chain, priced.rewards()
+    def problem(self, line: Line, task: str) -> Problem:
+        if self.saturated:
+            return saturated_problem(line, task)
+        return dynamic_problem(line, task) if self.prices is None else priced_problem(line, self.prices, task)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,28 +104,24 @@ def solve_objective(
     `start` comes from a solve on the same ranks, and is left as it was. `task` names the solve in
     checkpoints, so each line needs its own.
     """
-    if objective.saturated:
-        line = saturated_line(line)
-    elif line.unbounded or (objective.prices and has_closed_form(line)):
+    if not objective.saturated and (line.unbounded or (objective.prices and has_closed_form(line))):
         return _lone_station(line, objective, job)
+    return solve_on_box(line, objective, job, task, enough=enough, start=start)
 
-    def by(method: Method) -> Value:
-        rates, tol = LineRates.of(line, objective.saturated), job.settings.tol
-        if start is not None and start.suits(rates.axes):
-            with suppress(ConvergenceError):  # a poor start says nothing of the line
-                return solve_by(method, line, rates, objective, job, task, tol, enough, start)
-        return solve_by(method, line, rates, objective, job, task, tol, enough)
 
-    return solve_line(
-        line,
-        EVALUATION,
-        job,
-        task,
-        by,
-        fields=(policy_vectors(line) if objective.dynamic else 1) + 2 * (start is not None),
-        precise=lambda value: value.outcome.precise,
-        saturated=objective.saturated,
-    )
+def solve_on_box(
+    line: Line,
+    objective: Objective,
+    job: Job,
+    task: str,
+    *,
+    enough: Enough = lambda low, high: False,
+    start: Start | None = None,
+) -> Value:
+    """The same, even where there is a closed form."""
+    problem = objective.problem(line, task)
+    solution = solve(problem, job, start, enough=enough)
+    return Value(solution.proved, problem.structure.states, solution.method, solution.start)
 
 
 def _lone_station(line: Line, objective: Objective, job: Job) -> Value:
@@ -154,50 +129,3 @@ def _lone_station(line: Line, objective: Objective, job: Job) -> Value:
     assert isinstance(result, Optimum | Evaluation)
     low, high = result.gain_bounds or (result.gain, result.gain)
     return Value(Outcome(low, high, 0, at_floor=False), result.states, result.method, None)
-
-
-def solve_by(
-    method: Method,
-    line: Line,
-    rates: LineRates,
-    objective: Objective,
-    job: Job,
-    task: str,
-    tol: float,
-    enough: Enough = lambda low, high: False,
-    start: Start | None = None,
-) -> Value:
-    """Collective: on the line's box, by this method and no other."""
-    members = job.team.first(method.partition.ranks)
-    box = Box(method.partition, members) if members else None
-    begun = start.carried_to(rates.axes, box, job.team) if start else None
-    direct = method.direct
-
-    def work(team: Team) -> tuple[Outcome, Floats, Floats]:
-        assert box
-        if objective.dynamic:
-            first = cast(Solution | None, begun)  # only its bias and weights are read
-            found = solve(
-                rates, line.customers, box, job, task=task, tol=tol, direct=direct, start=first, enough=enough
-            )
-            return found.outcome, found.bias, found.weights
-        chain, rewards = objective.fixed_chain(line, rates, box)
-        bias, weights = (begun.bias, begun.weights) if begun else (box.vector(), new_weights(box))
-        saved = job.saved_arrays(task)
-        if "bias" in saved and saved["bias"].shape == box.shape:
-            box.owned(bias)[...] = saved["bias"][box.region]
-            box.owned(weights)[...] = saved["weights"][box.region]
-        elif not begun and not direct:
-            product_form(chain, weights)
-        problem = FixedPolicy(chain, rewards)
-        return (
-            iterate(problem, bias, weights, job, task=task, tol=tol, direct=direct, enough=enough),
-            bias,
-            weights,
-        )
-
-    found = job.team.delegate(method.partition.ranks, work)
-    outcome = job.team.broadcast(found[0] if found else None)
-    assert outcome
-    reached = Start(rates.axes, box, *found[1:]) if found else Start.elsewhere(rates.axes)
-    return Value(outcome, rates.axes.states, method.name, reached)

@@ -4,30 +4,34 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from tandemlab.analytic.bisection import crossing
-from tandemlab.chain.arrays import Floats, Region
+from tandemlab.chain.arrays import Floats
 from tandemlab.chain.box import Box
 from tandemlab.chain.local import LocalChain
-from tandemlab.chain.team import Team
 from tandemlab.demand.customers import Customers
 from tandemlab.demand.earnings import best_earnings
 from tandemlab.errors import InputError
+from tandemlab.lines.axes import Axes
 from tandemlab.lines.crowding import fastest_when_saturated, most_flow, slows_when_crowded
 from tandemlab.lines.measures import station_laws, station_measures
 from tandemlab.lines.rates import LineRates
 from tandemlab.lines.size import with_exponential_service
 from tandemlab.model.line import Line
 from tandemlab.pricing.evaluation import check_flow_balance
-from tandemlab.pricing.sizing import solve_line
+from tandemlab.pricing.problems import line_problem
 from tandemlab.results.throughput import Throughput
 from tandemlab.results.types import statistics
-from tandemlab.solvers.evaluation import solve_with_reward
+from tandemlab.solvers.fixed_policy import FixedPolicy
+from tandemlab.solvers.iterate import LAW
 from tandemlab.solvers.job import Job
-from tandemlab.solvers.method import MEASUREMENT, Method
+from tandemlab.solvers.problem import Problem, Vectors, Want
+from tandemlab.solvers.solve import Part, solve
+
+WANTED = Want.LAW | Want.BIAS
 
 
 def saturated_line(model: object) -> Line:
@@ -39,52 +43,52 @@ def saturated_line(model: object) -> Line:
     return with_exponential_service(model) if lone else model
 
 
-def saturated_chain(rates: LineRates, box: Box) -> tuple[LocalChain, Floats]:
-    """Collective: the chain, and as its reward the rate of departures."""
-    rewards = box.vector()
-    box.owned(rewards)[...] = rates.completions(rates.axes.cells(box.region), rates.axes.stations - 1)
-    return LocalChain.of(rates.services, box), rewards
+class SaturatedChain(FixedPolicy):
+    """One rank's part of the chain, with the rate of departures as its reward. Making one is collective."""
+
+    def __init__(self, line: Line, box: Box) -> None:
+        self.rates = rates = LineRates.of(line, saturated=True)
+
+        def departures() -> Floats:
+            vector = box.vector()
+            box.owned(vector)[...] = rates.completions(rates.axes.cells(box.region), rates.axes.stations - 1)
+            return vector
+
+        super().__init__(LocalChain.of(rates.services, box), departures)
 
 
-def line_throughput(model: object, job: Job, task: str = "throughput") -> Throughput:
-    """Collective."""
+def saturated_problem(model: object, task: str = "throughput") -> Problem:
     line = saturated_line(model)
+    axes, vectors = Axes.of(line, saturated=True), Vectors(kept=1, reading=2)
+    return line_problem(axes, task, vectors, lambda iterate, _: SaturatedChain(line, iterate.box))
+
+
+def line_throughput(model: object, job: Job) -> Throughput:
+    """Collective."""
+    problem = saturated_problem(model)
     assert isinstance(model, Line)
-
-    def solve(method: Method) -> Throughput:
-        rates = LineRates.of(line, saturated=True)
-        found = job.team.delegate(method.partition.ranks, lambda team: _solve(rates, method, team, job, task))
-        keys = job.team.broadcast(found[0] if found else {})
-        return Throughput(
-            stationary=job.state_array(rates.shape, found[1] if found else None),
-            **keys,
-            **_against_demand(model, *keys["throughput_bounds"]),
-            **statistics(job, model, rates.axes.states, method.name),
-        )
-
-    return solve_line(line, MEASUREMENT, job, task, solve, fields=1, saturated=True)
-
-
-def _solve(
-    rates: LineRates, method: Method, team: Team, job: Job, task: str
-) -> tuple[dict[str, Any], tuple[Region, Floats]]:
-    box, tol = Box(method.partition, team), job.settings.tol
-    chain, rewards = saturated_chain(rates, box)
-    solved = solve_with_reward(
-        chain, lambda: rewards, job, task=task, direct=method.direct, irreducible=False, with_bias=True
+    solution = solve(problem, job, want=WANTED, read=_measures)
+    return Throughput(
+        stationary=solution.arrays[LAW],
+        **solution.answer,
+        **_against_demand(model, *solution.proved.bounds),
+        **statistics(job, model, problem.structure.states, solution.method),
     )
-    assert solved.outcome
-    law, (low, high) = box.owned(solved.law), solved.outcome.bounds
-    stations = list(station_laws(rates.axes, law, box.region, team))
+
+
+def _measures(part: Part) -> dict[str, Any]:
+    rates, box, outcome = cast(SaturatedChain, part.operator).rates, part.iterate.box, part.outcome
+    assert outcome
+    (low, high), tol = outcome.bounds, part.watch.job.settings.tol
+    stations = list(station_laws(rates.axes, box.owned(part.iterate.law), box.region, box.team))
     departures = [station.departures(rates) for station in stations]
     check_flow_balance(departures, rates, tol)
-    keys = {
+    return station_measures(stations) | {
         "throughput": min(max(departures[-1], low), high),
         "throughput_bounds": (low, high),
-        "warnings": tuple(message.replace("gain", "throughput") for message in solved.outcome.warnings(tol)),
+        "warnings": tuple(message.replace("gain", "throughput") for message in outcome.warnings(tol)),
         "_marginals": tuple(station.marginal for station in stations),
     }
-    return keys | station_measures(stations), (box.region, law)
 
 
 def _against_demand(line: Line, low: float, high: float) -> dict[str, Any]:

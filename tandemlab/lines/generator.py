@@ -7,7 +7,8 @@ from functools import partial
 from numpy.typing import ArrayLike
 
 from tandemlab.chain.arrays import Floats, Region, StateArray
-from tandemlab.chain.generator import KroneckerGenerator
+from tandemlab.chain.generator import KroneckerGenerator, with_structure
+from tandemlab.lines.axes import Axes
 from tandemlab.lines.prices import GivenPrices, Policy, Sales, check_one_of
 from tandemlab.lines.rates import LineRates
 from tandemlab.lines.size import sized, without_needless_phases
@@ -18,7 +19,7 @@ from tandemlab.model.prices import quoted_prices, total_demand
 def generator(line: Line, price: ArrayLike | None, prices: Policy | None) -> KroneckerGenerator:
     check_one_of(price, prices)
     line = without_needless_phases(line, prices)
-    with sized(line):
+    with sized(Axes.of(line)) as structure:
         rates = LineRates.of(line)
     if prices is None:
         arrival = rates.arrival(total_demand(line, quoted_prices(line, price)))
@@ -27,7 +28,7 @@ def generator(line: Line, price: ArrayLike | None, prices: Policy | None) -> Kro
         arrival = rates.arrival(
             partial(_demand, line, GivenPrices(rates.axes, len(line.customers), everywhere, keep=True))
         )
-    return KroneckerGenerator(rates.shape, [arrival, *rates.services])
+    return with_structure(structure, [arrival, *rates.services])
 
 
 def _demand(line: Line, prices: GivenPrices, region: Region) -> Floats:

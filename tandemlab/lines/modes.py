@@ -27,6 +27,9 @@ from tandemlab.model.station import Station
 MOST_LISTED = 20_000
 # A state's vectors cost about as much as this many kinds of move.
 STATE_COST = 10
+# A phase or a repair is slow if it ends at less than this share of the rate of service. The far tails of a
+# queue are then made of such spells, however rare they are.
+SLOW = 0.5
 
 
 class Transition(NamedTuple):
@@ -192,6 +195,34 @@ class Modes:
         counted = np.full(self.shape, self.servers + 1)
         counted[tuple(self._cells(self._counts, self._is_listed).T)] = self._counts.sum(axis=1)
         return counted
+
+    @cached_property
+    def lumps(self) -> Indices:
+        """By cell, the number of its lump: the modes with as many servers in each slow phase and repair.
+
+        A cell that stands for no mode goes with the mode that it drains to, which is the last before it.
+        """
+        ending = np.array([*self.phases.rates, *[self.repair_rate] * self._phase_count])
+        slow = ending < SLOW / self.phases.mean
+        kinds = np.full(self.shape, -1)
+        _, found = np.unique(self._counts[:, slow], axis=0, return_inverse=True)
+        kinds[tuple(self._cells(self._counts, self._is_listed).T)] = found.ravel()
+        last_mode = np.maximum.accumulate(np.where(kinds.ravel() < 0, 0, np.arange(kinds.size)))
+        # Numbered as they first appear, so that lumps with as many servers down are neighbours.
+        _, firsts, lumps = np.unique(kinds.ravel()[last_mode], return_index=True, return_inverse=True)
+        return np.argsort(np.argsort(firsts))[lumps].reshape(self.shape)
+
+    @cached_property
+    def lump_steps(self) -> set[tuple[int, bool]]:
+        """The steps between the numbers of lumps, each with whether a service ends. Drains are included."""
+        lumps, steps = self.lumps, set[tuple[int, bool]]()
+        for cells, shifts, _, _, completes, _ in self._changes(self._is_listed):
+            taken = lumps[tuple((cells + shifts).T)] - lumps[tuple(cells.T)]
+            steps |= {(step, completes) for step in np.unique(taken).tolist()}
+        for axis in range(bool(self.failure_rate), lumps.ndim):
+            draining = lumps.reshape(*lumps.shape[: axis + 1], -1)[..., 0]
+            steps |= {(-step, False) for step in np.unique(np.diff(draining)).tolist()}
+        return steps
 
     @property
     def mean_holding_time(self) -> float:

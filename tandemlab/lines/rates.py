@@ -29,6 +29,8 @@ class LineRates:
     """The probability that a customer who joins does not renege."""
     served: Floats | None = None
     """At a lone station where customers renege, the rate at which they are served."""
+    quick_drains: bool = True
+    """Whether impossible modes are left as fast as anything else happens. Sweeps settle them only then."""
 
     @classmethod
     def of(cls, line: Line, saturated: bool = False) -> LineRates:
@@ -53,16 +55,22 @@ class LineRates:
         return self.axes.shape
 
     @property
+    def _top_rate(self) -> float:
+        """No possible state's events but the arrival have a greater total rate."""
+        return sum(
+            modes.servers * (max(modes.phases.rates) + modes.failure_rate + modes.repair_rate)
+            if modes
+            else float(table.max())
+            for table, modes in zip(self.departures, self.axes.modes, strict=True)
+        )
+
+    def _drain_rate(self, modes: Modes) -> float:
+        return self._top_rate if self.quick_drains else modes.servers * min(modes.phases.rates)
+
+    @property
     def top_service_rate(self) -> float:
-        """No state's events but the arrival have a greater total rate."""
-        total = 0.0
-        for table, modes in zip(self.departures, self.axes.modes, strict=True):
-            if modes:
-                busy = max(modes.phases.rates) + modes.failure_rate + modes.repair_rate
-                total += modes.servers * (busy + min(modes.phases.rates))
-            else:
-                total += float(table.max())
-        return total
+        """No cell's events but the arrival have a greater total rate."""
+        return self._top_rate + sum(self._drain_rate(modes) for modes in self.axes.modes if modes)
 
     def joining(self, cells: Cells) -> Floats:
         """The probability that a customer who accepts the price enters."""
@@ -119,7 +127,7 @@ class LineRates:
         if modes:
             yield from self._mode_events(station, modes)
             return
-        shift, table = _shift(axes, station, (), completes=True), self.departures[station]
+        shift, table = shift_of(axes, station, (), completes=True), self.departures[station]
         if not any(shift):
             return
         if axes.after_service and station + 1 < axes.stations:
@@ -138,11 +146,11 @@ class LineRates:
             axis = axes.count_axis(station + 1)
             unpaused[axis] = np.arange(axes.shape[axis]) < axes.capacities[station + 1]
         for transition in modes.transitions:
-            if any(shift := _shift(axes, station, transition.shift, transition.completes)):
+            if any(shift := shift_of(axes, station, transition.shift, transition.completes)):
                 rates = self._function(station, partial(self._mode_rate, station, transition))
                 yield Event(1.0, shift, unpaused if transition.needs_work else None, diagonal=rates)
-        # An impossible mode steps towards cell 0, at a pace that makes no slow axis look fast.
-        pace = modes.servers * min(modes.phases.rates)
+        # An impossible mode steps towards cell 0.
+        pace = self._drain_rate(modes)
         for place, shift in _drains(axes, station):
             yield Event(pace, shift, diagonal=self._function(station, partial(self._drains, station, place)))
 
@@ -173,7 +181,7 @@ def _summary(axes: Axes, station: int, own: Shape, cells: Cells, split: int) -> 
     return [*(cells[axis] for axis in own if axis >= split), axes.blocked(cells, boundary)]
 
 
-def _shift(axes: Axes, station: int, mode_shift: Shape, completes: bool) -> Shape:
+def shift_of(axes: Axes, station: int, mode_shift: Shape, completes: bool) -> Shape:
     shift = [0] * len(axes.shape)
     for axis, step in zip(axes.mode_axes(station), mode_shift, strict=True):
         shift[axis] = step
@@ -191,7 +199,7 @@ def _drains(axes: Axes, station: int) -> Iterator[tuple[int, Shape]]:
     for place in range(bool(modes.failure_rate), len(modes.shape)):
         yield (
             place,
-            _shift(axes, station, tuple(-(k == place) for k in range(len(modes.shape))), completes=False),
+            shift_of(axes, station, tuple(-(k == place) for k in range(len(modes.shape))), completes=False),
         )
 
 
@@ -204,8 +212,8 @@ def shifts(axes: Axes) -> list[Shape]:
     found = [] if axes.saturated else [arrival_shift(axes)]
     for j, modes in enumerate(axes.modes):
         if modes:
-            found += [_shift(axes, j, shift, completes) for shift, completes, _ in modes.kinds]
+            found += [shift_of(axes, j, shift, completes) for shift, completes, _ in modes.kinds]
             found += [shift for _, shift in _drains(axes, j)]
         else:
-            found.append(_shift(axes, j, (), completes=True))
+            found.append(shift_of(axes, j, (), completes=True))
     return [shift for shift in found if any(shift)]

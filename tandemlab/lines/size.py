@@ -8,17 +8,15 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from tandemlab import _kernels
+from tandemlab.chain.structure import Structure
 from tandemlab.errors import TooLargeError
 from tandemlab.lines.axes import Axes
 from tandemlab.lines.modes import Modes
-from tandemlab.lines.rates import shifts
+from tandemlab.lines.structure import structure_of
 from tandemlab.model.line import Line
 from tandemlab.model.service import Coxian
 from tandemlab.model.station import Station
 
-# A station's tables go by mode, and are made before anything else is sized.
-MOST_MODES = 10**7
 # A refusal names no more stations than this.
 MOST_NAMED = 3
 
@@ -54,22 +52,17 @@ def box_states(line: Line) -> int:
 
 
 @contextmanager
-def sized(line: Line, saturated: bool = False) -> Iterator[Axes]:
-    """The line's axes. A refusal for size within the block goes on to say what its phases cost."""
-    axes = Axes.of(line, saturated)
+def sized(axes: Axes) -> Iterator[Structure]:
+    """The line's structure. A refusal for size within the block goes on to say what its phases cost."""
     try:
-        if any(modes and math.prod(modes.shape) > MOST_MODES for modes in axes.modes):
-            raise TooLargeError(f"a station of this line has more than {MOST_MODES:,} modes")
-        if (kinds := len(shifts(axes))) > _kernels.MAX_TERMS:
-            raise TooLargeError(
-                f"this line has {kinds:,} kinds of move, and the limit is {_kernels.MAX_TERMS:,}"
-            )
-        yield axes
+        yield structure_of(axes)
     except TooLargeError as error:
-        raise TooLargeError(". ".join([str(error), *_phase_costs(axes)])) from None
+        raise TooLargeError(". ".join([str(error), *phase_costs(axes)])) from None
 
 
-def _phase_costs(axes: Axes) -> list[str]:
+def phase_costs(axes: Axes) -> list[str]:
+    """Sentences on the stations whose phases multiply the states most."""
+
     def cells(modes: Modes, phases: int) -> int:
         if phases == 1:
             return modes.servers + 1 if modes.failure_rate else 1

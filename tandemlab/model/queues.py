@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, ClassVar, TypeAlias
 
+from tandemlab.errors import InputError
 from tandemlab.inputs.limits import MIN_POSITIVE
 from tandemlab.inputs.record import Record
 from tandemlab.inputs.values import Number, label, number, positive, real, refuse
@@ -95,3 +96,11 @@ def _probability(key: str, value: object) -> float:
     if not MIN_POSITIVE <= (probability := real(key, value, wanted)) <= 1:
         refuse(key, value, f"must be {wanted}")
     return probability
+
+
+def check_model(model: object) -> None:
+    if not isinstance(model, Line | ObservableQueue | DiscreteTimeQueue):
+        raise InputError(
+            f"the model must be a Line, an ObservableQueue or a DiscreteTimeQueue, not a "
+            f"{type(model).__name__}; tandemlab.load reads one from a file"
+        )

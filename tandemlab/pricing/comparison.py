@@ -27,10 +27,11 @@ from tandemlab.results.types import (
     statistics,
 )
 from tandemlab.solvers.job import Job
+from tandemlab.solvers.journal import Kind
 
 # A gap that is known only to be below this does not show that one price is enough.
 COARSE = 1e-3
-TODAY = "today's price"
+CURRENT_PRICE = Kind("current_price", Quote)
 
 
 def comparison(
@@ -107,11 +108,13 @@ def _current(line: Line, job: Job, prices: tuple[float, ...]) -> Quote | None:
         station = line.stations[0]
         stable = BirthDeath(station).stable(total_demand(line, prices), station.capacity)
         return Quote.exact(static_measures(line, prices)) if stable else None
-    if TODAY not in job.notes:
-        found = measure(line, job, prices, task=TODAY)
-        job.notes[TODAY] = [found.gain, found.method, list(found.gain_bounds or ())]
-    gain, method, bounds = job.notes[TODAY]
-    return Quote(prices, gain, bounds[1] - bounds[0] if bounds else 0.0, method, tuple(bounds) or None)
+    if not (earned := job.journal.get(CURRENT_PRICE)):
+        found = measure(line, job, prices, task="today's price")
+        low, high = found.gain_bounds or (0.0, 0.0)
+        earned = job.journal.put(
+            CURRENT_PRICE, Quote(prices, found.gain, high - low, found.method, found.gain_bounds)
+        )
+    return earned._replace(prices=prices)
 
 
 def _static_quotes(line: Line, job: Job) -> tuple[Quote | None, Quote]:

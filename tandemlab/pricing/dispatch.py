@@ -7,7 +7,7 @@ from tandemlab.lines.prices import Policy
 from tandemlab.lines.size import has_closed_form
 from tandemlab.model.line import Line
 from tandemlab.model.prices import with_customers
-from tandemlab.model.queues import DiscreteTimeQueue, Model, ObservableQueue
+from tandemlab.model.queues import Model, check_model
 from tandemlab.pricing import branches
 from tandemlab.results.types import Comparison, Optimum, Result
 from tandemlab.solvers.job import Job
@@ -17,11 +17,12 @@ POLICIES = ("dynamic", "static", "simple", "rule")
 
 def run_optimize(model: Model, job: Job, policy: str = "dynamic", choose_buffer: bool = False) -> Result:
     """The best prices of one of the POLICIES, and with `choose_buffer` the first station's best buffer."""
-    _check_model(model)
+    check_model(model)
     if not isinstance(policy, str) or policy not in POLICIES:
         raise InputError(f"policy = {policy!r}: must be one of {', '.join(POLICIES)}")
     if not isinstance(model, Line):
         return branches.waiting_optimum(model, job, policy, choose_buffer)
+    with_customers(model)
     if choose_buffer and policy in ("dynamic", "rule"):
         raise InputError(
             "--choose-buffer needs --policy static or simple: dynamic prices turn customers away by "
@@ -45,13 +46,14 @@ def run_evaluate(
     quantiles: tuple[float, ...] = (),
 ) -> Result:
     """The gain and the measures under one static `price`, or under `prices` by class and state."""
-    _check_model(model)
+    check_model(model)
     if not isinstance(model, Line):
         if quantiles:
             raise InputError(
                 f'quantiles of the sojourn time need a line of stations, not kind = "{model.kind}"'
             )
         return branches.waiting_evaluation(model, job, price, prices)
+    with_customers(model)
     if quantiles:
         return branches.sojourn_evaluation(model, job, price, prices, quantiles)
     if has_closed_form(model):
@@ -61,13 +63,13 @@ def run_evaluate(
 
 def run_compare(model: Model, job: Job, price: object = None, rule: bool = False) -> Comparison:
     """The upper bound, the dynamic, static and simple policies, and if asked today's `price` and a card."""
-    _check_model(model)
+    check_model(model)
     if not isinstance(model, Line):
         raise InputError(
             f'kind = "{model.kind}" has one way of pricing, and so nothing to compare; '
             "`optimize` is the command"
         )
-    _check_dynamic(model, "a comparison")
+    _check_dynamic(with_customers(model), "a comparison")
     return branches.comparison(model, job, _dynamic, price, rule)
 
 
@@ -83,13 +85,3 @@ def _dynamic(line: Line, job: Job) -> Optimum:
     if line.unbounded:
         return branches.unbounded_dynamic_optimum(line, job)
     return branches.dynamic_optimum(line, job)
-
-
-def _check_model(model: object) -> None:
-    if not isinstance(model, Line | ObservableQueue | DiscreteTimeQueue):
-        raise InputError(
-            f"the model must be a Line, an ObservableQueue or a DiscreteTimeQueue, not a "
-            f"{type(model).__name__}; tandemlab.load reads one from a file"
-        )
-    if isinstance(model, Line):
-        with_customers(model)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+from tandemlab.amounts import count
 from tandemlab.model.line import Line
 from tandemlab.reports.digits import bracket, figure, percent, supported
 from tandemlab.reports.layout import columns, counted, pairs, paragraph
 from tandemlab.reports.names import station_names
 from tandemlab.results.allocation import Allocation, RankedSplit
-from tandemlab.solvers.method import count
 
 _RANKS = ("best", "2nd", "3rd", "4th")
 # Of a value in the table of splits. The losses below them tell close ones apart.

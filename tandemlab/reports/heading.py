@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import starmap
 from typing import TypeVar
 
+from tandemlab.amounts import count
 from tandemlab.demand.distributions import Empirical
 from tandemlab.inputs.limits import MAX_PHASES
 from tandemlab.model.line import Line
@@ -16,7 +17,6 @@ from tandemlab.model.station import Station
 from tandemlab.reports.digits import figure, percent
 from tandemlab.reports.layout import PAGE_WIDTH, counted, footnote, pairs, paragraph, shortened, width
 from tandemlab.reports.names import class_names, station_names
-from tandemlab.solvers.method import count
 
 _LONGEST_TITLE = 60
 # A longer menu is given by its size and its ends.

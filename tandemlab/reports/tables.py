@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
+from tandemlab.amounts import size
 from tandemlab.model.line import Line
 from tandemlab.model.queues import Model
 from tandemlab.reports import allocation, card, comparison, evaluation, keys, optimum, sensitivity, throughput
@@ -17,10 +18,10 @@ from tandemlab.results.rule import RuleOptimum
 from tandemlab.results.sensitivity import Sensitivity
 from tandemlab.results.throughput import Throughput
 from tandemlab.results.types import Comparison, Evaluation, Optimum, Result
-from tandemlab.solvers.method import size
 
 if TYPE_CHECKING:
     from tandemlab.analytic.matrix_geometric.bounds import Bounds
+from tandemlab.solvers.stages import Stage
 
 _PARTS: dict[type, Callable[[Any], list[str]]] = {
     Optimum: optimum.parts,
@@ -42,6 +43,7 @@ def describe(result: Result) -> str:
 
 def _effort(result: Result) -> str:
     work = [result.method]
+    work += [result.stage] if result.stage and result.stage not in (Stage.CYCLES, Stage.ELIMINATION) else []
     work += [counted(result.iterations, "policy iteration")] if isinstance(result, Optimum) else []
     work += [counted(result.cycles, "cycle")] * (result.cycles > 0)
     work += [f"{result.ranks} ranks"] * (result.ranks > 1)

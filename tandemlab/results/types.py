@@ -22,6 +22,7 @@ from tandemlab.model.line import Line
 from tandemlab.model.queues import Model
 from tandemlab.results.display import Displayed
 from tandemlab.solvers.job import Job
+from tandemlab.solvers.stages import last_stage
 
 Price = float | tuple[float, ...]
 """One price, or with several classes one for each."""
@@ -81,13 +82,17 @@ class _Seconds(Mapping[str, float]):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result(Displayed):
-    """What every solve reports of itself. `phase_seconds` splits rank 0's time by kind of work."""
+    """What every solve reports of itself. `phase_seconds` splits rank 0's time by kind of work.
+
+    `stage` is the last of the solver's stages that any of its solves needed. It is None for a closed form.
+    """
 
     model: Model = field(metadata={"reported": False})
     states: int | None
     ranks: int
     backend: str
     method: str
+    stage: str | None = field(default=None, metadata=_OPTIONAL)
     cycles: int
     seconds: float
     phase_seconds: Mapping[str, float] = field(default_factory=dict)
@@ -148,13 +153,16 @@ class Result(Displayed):
 
 def statistics(job: Job, model: Model, states: int | None, method: str) -> dict[str, Any]:
     """Collective: the fields of `Result`, but for the warnings, the same on every rank."""
-    cycles, seconds, phases = job.team.broadcast((job.cycles, job.seconds, job.team.watch.seconds()))
+    cycles, seconds, phases = job.team.broadcast(
+        (job.tally.cycles, job.tally.seconds, job.team.watch.seconds())
+    )
     return {
         "model": model,
         "states": states,
         "ranks": job.team.size,
         "backend": job.backend,
         "method": method,
+        "stage": last_stage(job.tally.stages),
         "cycles": cycles,
         "seconds": seconds,
         "phase_seconds": phases,

@@ -7,9 +7,7 @@ from dataclasses import dataclass
 from enum import Enum
 
 EPSILON = float(2.0**-52)
-# A bracket within this many round-offs, which a step no longer cuts to this share, is as narrow as it gets.
-ROUND_OFFS, LEAST_PROGRESS = 8, 0.7
-# Such a bracket is still an answer if it is this narrow beside the gain,
+# A bracket at the round-off floor is still an answer if it is this narrow beside the gain,
 WIDEST_ANSWER = 1e-3
 # or this narrow beside the rewards, which says that the gain is near 0.
 NEAR_ZERO = 1e-9
@@ -17,11 +15,16 @@ NEAR_ZERO = 1e-9
 IMPRECISE = 1e-7
 
 
-class Verdict(Enum):
-    OPEN = "further steps can narrow the bracket"
-    PROVED = "the bracket is as narrow as was asked"
-    AT_FLOOR = "round-off keeps the bracket wider than was asked, but it is an answer"
-    DROWNED = "round-off keeps the bracket too wide for an answer"
+class Status(Enum):
+    """Of a linear solve, of a bracket, or of a stage."""
+
+    OPEN = "Further steps can narrow the bracket"
+    SOLVED = "It is as close as was asked"
+    AT_FLOOR = "Round-off keeps the bracket wider than was asked, but it is an answer"
+    NO_BIAS_FITS = "No bias fits double precision"
+    NEEDS_DOUBLE = "Single precision hides the residual"
+    STALLED = "The steps stalled"
+    OVERDUE = "The steps took too long"
 
 
 def relative_width(low: float, high: float) -> float:
@@ -31,23 +34,21 @@ def relative_width(low: float, high: float) -> float:
     return (high - low) / min(abs(low), abs(high)) if low > 0 or high < 0 else math.inf
 
 
-def verdict(
-    low: float, high: float, tol: float, *, previous_width: float, round_off: float, reward_scale: float
-) -> Verdict:
-    """`round_off` is how far rounding the bias can move the bracket's ends.
+def verdict(low: float, high: float, tol: float, *, stuck: bool, floor: float, reward_scale: float) -> Status:
+    """A bracket is as narrow as it gets if the steps are `stuck`, and its width is within the `floor`.
 
-    >>> verdict(-9, 12, 1e-8, previous_width=21, round_off=5, reward_scale=10).name
-    'DROWNED'
+    >>> verdict(-9, 12, 1e-8, stuck=True, floor=40, reward_scale=10).name
+    'NO_BIAS_FITS'
     """
     width, relative = high - low, relative_width(low, high)
     if not math.isfinite(width):
-        return Verdict.DROWNED
+        return Status.NO_BIAS_FITS
     if relative <= tol:
-        return Verdict.PROVED
-    if width > ROUND_OFFS * round_off or width <= LEAST_PROGRESS * previous_width:
-        return Verdict.OPEN
+        return Status.SOLVED
+    if width > floor or not stuck:
+        return Status.OPEN
     narrow = relative <= WIDEST_ANSWER and width <= WIDEST_ANSWER * reward_scale
-    return Verdict.AT_FLOOR if narrow or width <= NEAR_ZERO * reward_scale else Verdict.DROWNED
+    return Status.AT_FLOOR if narrow or width <= NEAR_ZERO * reward_scale else Status.NO_BIAS_FITS
 
 
 @dataclass(frozen=True)

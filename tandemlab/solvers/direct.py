@@ -17,7 +17,7 @@ from tandemlab.errors import ConvergenceError
 from tandemlab.solvers.memory import node_memory, process_memory
 
 # Multiplications between two looks at signals: about a tenth of a second.
-_STINT = 5e8
+_BATCH = 5e8
 
 
 def _offsets(shape: Shape, shifts: Iterable[Shape], order: Sequence[int]) -> list[int]:
@@ -55,6 +55,11 @@ class Elimination:
         self._band = _kernels.Band(self._rates, self._exits)
         self._unit, self._pin, self._pinned, self._law = 1.0, 0, True, np.empty(0)
 
+    @staticmethod
+    def bytes_per_state(width: int) -> int:
+        """The band, four vectors, and the rates of a move while they are filled in."""
+        return 8 * (2 * width + 1 + 4 + 2)
+
     def _banded(self, vector: NDArray[Any]) -> NDArray[Any]:
         return self._chain.box.grid(vector).transpose(self._order)
 
@@ -63,11 +68,11 @@ class Elimination:
         rates, width, states = self._rates, self._width, len(self._rates)
         rates.fill(0)
         by_state = rates.reshape(*self._shape, -1)
-        tables = [self._chain.rates(move) for move in self._chain.moves]
-        self._unit = max((float(table.max()) for table in tables), default=0.0) or 1.0
+        moves, rates_of = self._chain.moves, self._chain.rates
+        self._unit = max((float(rates_of(move).max()) for move in moves), default=0.0) or 1.0
         self._exits.fill(discount / self._unit)
-        for table, column in zip(tables, self._columns, strict=True):
-            by_state[..., column] += np.divide(table.transpose(self._order), self._unit, dtype=float)
+        for move, column in zip(moves, self._columns, strict=True):
+            by_state[..., column] += np.divide(rates_of(move).transpose(self._order), self._unit, dtype=float)
         if pin is not None:
             sources = np.arange(max(pin - width, 0), min(pin + width + 1, states))
             self._exits[sources] = rates[sources, width + pin - sources]
@@ -79,17 +84,17 @@ class Elimination:
         self._fill()
         return self._rates, self._unit, self._banded(np.arange(len(self._rates))).ravel()
 
-    def _stints(self, band: _kernels.Band) -> Iterator[bool]:
-        """Eliminate, and say after each stint whether a rate underflowed in it."""
-        states, stint = len(self._rates), max(int(_STINT / (self._width + 1) ** 2), 1)
-        for high in range(states, 0, -stint):
+    def _batches(self, band: _kernels.Band) -> Iterator[bool]:
+        """Eliminate, and say after each batch whether a rate underflowed in it."""
+        states, batch = len(self._rates), max(int(_BATCH / (self._width + 1) ** 2), 1)
+        for high in range(states, 0, -batch):
             if high < states:
                 self._pause()
-            yield _kernels.eliminate(band, max(high - stint, 0), high)
+            yield _kernels.eliminate(band, max(high - batch, 0), high)
 
     def _eliminate(self, pin: int | None = None, discount: float = 0.0) -> None:
         self._fill(pin, discount)
-        for _ in self._stints(self._band):
+        for _ in self._batches(self._band):
             pass
 
     def _balance(self, total: float) -> Floats:
@@ -104,7 +109,7 @@ class Elimination:
         """
         band = self._band
         self._fill()
-        if any(self._stints(band)):
+        if any(self._batches(band)):
             if 2 * self._rates.nbytes > min(node_memory(), process_memory()):
                 raise ConvergenceError(
                     "some probabilities are beyond the range of a double, and elimination with exponents "
@@ -112,7 +117,7 @@ class Elimination:
                 )
             band = _kernels.Band(self._rates, self._exits, np.zeros(self._rates.shape, np.int64))
             self._fill()
-            for _ in self._stints(band):
+            for _ in self._batches(band):
                 pass
         _kernels.balance(band, total, self._exponents, self._work)
         self._banded(x)[...] = self._work.reshape(self._shape)
@@ -123,7 +128,7 @@ class Elimination:
 
     def factor(self, discount: float = 0.0) -> None:
         """Prepare `solve`. The bias is pinned at the likeliest state: any other may take ages to reach,
-        and the digits of the bias would drown in that time. With a `discount`, nothing needs pinning."""
+        and the digits of the bias would be lost in that time. With a `discount`, nothing needs pinning."""
         self._law = self._balance(1.0).copy()
         self._pin = int(self._law.argmax())
         self._pinned = not discount

@@ -1,39 +1,64 @@
-"""A chain with a reward, as a decision problem with nothing to decide."""
+"""A chain with a reward, as an operator with nothing to decide."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from tandemlab import _kernels
+from tandemlab.cached import cached_property
 from tandemlab.chain.arrays import Floats, Precision, Reals
 from tandemlab.chain.local import LocalChain
+from tandemlab.chain.reach import Marks, first_state, recurrent_states, started_at
 
 
 class FixedPolicy:
     has_choices = False
 
-    def __init__(self, chain: LocalChain, reward: Floats) -> None:
-        self.chain = self._exact = chain
-        self._reward = reward
-        self.reward_scale = max(map(abs, chain.box.range(reward)))
+    def __init__(self, chain: LocalChain, rewards: Callable[[], Floats], irreducible: bool = False) -> None:
+        """The rewards take no memory until a bias is sought."""
+        self.chain = self.exact_chain = chain
+        self._make_rewards, self._irreducible = rewards, irreducible
+
+    @cached_property
+    def rewards(self) -> Floats:
+        return self._make_rewards()
+
+    @cached_property
+    def reward_scale(self) -> float:
+        return max(map(abs, self.chain.box.range(self.rewards)))
+
+    @cached_property
+    def recurrent(self) -> Marks | None:
+        """Collective: the one closed class, or None if that is every state. Several are refused."""
+        return None if self._irreducible else recurrent_states(self.exact_chain)
+
+    def on_closed_class(self) -> FixedPolicy:
+        """Collective: the same gain, from a chain that soon leaves all transient states."""
+        assert self.recurrent is not None
+        chain, closed = started_at(self.exact_chain, first_state(self.chain.box, self.recurrent))
+        return FixedPolicy(chain, lambda: self.rewards * closed)
 
     def rate_range(self) -> tuple[float, float]:
-        return self._exact.rate_range()
+        return self.exact_chain.rate_range()
 
     def set_precision(self, precision: Precision) -> None:
         if precision is not self.chain.precision:
-            self.chain = self._exact.in_precision(precision)
+            self.chain = self.exact_chain.in_precision(precision)
 
     def bracket(self, bias: Floats) -> tuple[float, float]:
-        box = self._exact.box
+        box = self.chain.box
         box.exchange(bias)
         with box.team.watch("kernels"):
-            return box.team.span(*_kernels.bellman(self._exact.outward, bias, rewards=self._reward))
+            return box.team.span(*_kernels.bellman(self.exact_chain.outward, bias, rewards=self.rewards))
+
+    def make_exact(self) -> bool:
+        return False
 
     def improve(self, bias: Floats, slack: float, residual: Reals | None, centre: float, unit: float) -> None:
-        with self._exact.box.team.watch("kernels"):
-            _kernels.bellman(
-                self._exact.outward, bias, rewards=self._reward, residual=residual, centre=centre, unit=unit
-            )
+        stencil = self.exact_chain.outward
+        with self.chain.box.team.watch("kernels"):
+            _kernels.bellman(stencil, bias, rewards=self.rewards, residual=residual, centre=centre, unit=unit)
 
     def follow(self, bias: Floats) -> Floats:
-        self.chain = self._exact
-        return self._reward
+        self.chain = self.exact_chain
+        return self.rewards

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from tandemlab.chain.arrays import Floats
 from tandemlab.solvers.direct import Elimination, band_width
-from tandemlab.solvers.problem import Problem
+from tandemlab.solvers.problem import Operator
 
 Decimals = NDArray[Any]
 
@@ -27,23 +27,24 @@ MOST_STEPS = 60
 SETTLED = 1e-11
 
 
-def is_affordable(problem: Problem) -> bool:
-    shape = problem.chain.box.shape
+def is_affordable(operator: Operator) -> bool:
+    shape = operator.chain.box.shape
     return (
-        math.prod(shape) * (band_width(shape, problem.chain.shifts) ** 2 + STATE_COST) <= MOST_MULTIPLICATIONS
+        math.prod(shape) * (band_width(shape, operator.chain.shifts) ** 2 + STATE_COST)
+        <= MOST_MULTIPLICATIONS
     )
 
 
 def exact_policy_iteration(
-    problem: Problem, bias: Floats, pause: Callable[[], None]
+    operator: Operator, bias: Floats, pause: Callable[[], None]
 ) -> tuple[float, Decimals]:
     """From the policy that `bias` suggests: a gain, and a bias that suggests a policy which earns it.
 
     Every state must reach state 0. Each step is exact, so the gain never falls.
     """
     suggesting: Decimals = bias
-    rewards = problem.follow(bias)
-    elimination = Elimination(problem.chain)
+    rewards = operator.follow(bias)
+    elimination = Elimination(operator.chain)
     with decimal.localcontext(prec=2 * SPARE_DIGITS, Emax=decimal.MAX_EMAX, Emin=decimal.MIN_EMIN) as context:
         for _ in range(MOST_STEPS):
             pause()
@@ -55,8 +56,8 @@ def exact_policy_iteration(
             exact = np.empty_like(banded)
             exact[order] = banded / Decimal(unit)
             found = float(gain), suggesting
-            previous, rewards, suggesting = rewards, problem.follow(exact), exact
-            if np.abs(rewards - previous).max() <= SETTLED * problem.reward_scale:
+            previous, rewards, suggesting = rewards, operator.follow(exact), exact
+            if np.abs(rewards - previous).max() <= SETTLED * operator.reward_scale:
                 return float(gain), exact
     return found
 

@@ -4,81 +4,39 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
-from decimal import Decimal
-from typing import TypeVar
+
+import numpy as np
 
 from tandemlab import _kernels
-from tandemlab.chain.arrays import Shape
-from tandemlab.chain.coarsening import coarse_shifts
-from tandemlab.chain.local import LocalChain
-from tandemlab.chain.partition import Partition, halved, long_step_axes, widest_piece
+from tandemlab.amounts import count, size
+from tandemlab.chain.partition import Partition
 from tandemlab.chain.petsc import check_index_range
-from tandemlab.chain.team import Team
-from tandemlab.errors import ConvergenceError, TooLargeError
+from tandemlab.chain.structure import Structure
+from tandemlab.errors import TooLargeError
+from tandemlab.solvers.correction import ByCycles, wants_library
 from tandemlab.solvers.direct import band_width
+from tandemlab.solvers.footprint import BASE_BYTES, MPI_BYTES, peak_bytes
+from tandemlab.solvers.iterate import Iterate
 from tandemlab.solvers.job import Job
 from tandemlab.solvers.memory import memory_per_rank, node_memory, process_memory
+from tandemlab.solvers.problem import Problem, Want
 from tandemlab.solvers.slurm import allocated_memory
 from tandemlab.solvers.threads import threads_that_fit
 
 log = logging.getLogger("tandemlab")
-T = TypeVar("T")
 
-# The interpreter with NumPy and SciPy, and what MPI and PETSc add to it.
-BASE_BYTES, MPI_BYTES = 70e6, 60e6
 # Beyond this a line is refused without working out a process grid.
 MOST_STATES = 2**62
-# An answer that is right but imprecise is sought again by elimination if that takes only seconds.
+# Elimination is cheaper than cycles up to a band of this width, or up to so many multiplications in all.
+# A law takes one elimination, and a bias about ELIMINATIONS. Modes make cycles dearer.
+CHEAP_FOR_LAW, CHEAP_FOR_BIAS, CHEAP_WITH_MODES, ELIMINATIONS = (50, 3e8), (12, 3e6), (36, 3e7), 10
+# An elimination with no more multiplications takes only seconds.
 FEW_MULTIPLICATIONS = 1e10
-# Cycles get at least this many tries before elimination takes over,
+# Cycles get at least this many tries before another stage takes over,
 LEAST_CYCLES = 400
 # and beyond that as many as take the time of the elimination: a cycle is worth this many multiplications.
 CYCLE_MULTIPLICATIONS = 60
-
-
-@dataclass(frozen=True)
-class Workload:
-    """Elimination is cheaper up to a band of `width`, or up to `multiplications` in all.
-
-    The rest counts vectors of doubles at the worst: on the finest level, on a coarse one besides its rates,
-    and in a direct solve besides its band.
-    """
-
-    width: int
-    multiplications: float
-    fine_vectors: float
-    coarse_vectors: float
-    direct_vectors: float
-    usual_vectors: float
-    """On the finest level, while all corrections are in single precision."""
-    usual_coarse_share: float = 1.0
-    solves_bias: bool = True
-    """Whether the iterative method hands linear systems to a Krylov backend."""
-
-
-# Policy iteration eliminates twice in each of its steps; a stationary solve does it once.
-EVALUATION = Workload(
-    width=12,
-    multiplications=3e6,
-    fine_vectors=14.5,
-    coarse_vectors=5,
-    direct_vectors=12,
-    usual_vectors=6,
-    usual_coarse_share=0.5,
-)
-STATIONARY = Workload(
-    width=50,
-    multiplications=3e8,
-    fine_vectors=10,
-    coarse_vectors=4,
-    direct_vectors=8,
-    usual_vectors=10,
-    solves_bias=False,
-)
-# A stationary law, and unless that is by elimination, a bias to go with it.
-MEASUREMENT = replace(STATIONARY, fine_vectors=15.5, coarse_vectors=5, solves_bias=True)
 
 
 @dataclass(frozen=True)
@@ -88,90 +46,57 @@ class Method:
     bytes_per_rank: int
     """The peak if corrections need double precision."""
     usual_bytes_per_rank: int
+    single_only: bool = False
+    """Whether there is room for the usual peak alone."""
+    is_quick: bool = False
+    """Whether this is an elimination that takes only seconds."""
+    fallback: Method | None = None
+    """The elimination that may take over from cycles. Otherwise `no_fallback` says why none does."""
+    no_fallback: str = ""
+    most_law_cycles: float = math.inf
+    most_cycles: float = math.inf
+    """After so many cycles on a law, and on a bias, that elimination is due."""
 
     @property
     def name(self) -> str:
         return "direct" if self.direct else "krylov"
 
 
-def eliminates(shape: Shape, shifts: Sequence[Shape], workload: Workload) -> bool:
-    width = band_width(shape, shifts)
-    return width <= workload.width or math.prod(shape) * width**2 <= workload.multiplications
+def eliminates(structure: Structure, want: Want) -> bool:
+    """Whether elimination is cheaper than cycles."""
+    width = band_width(structure.shape, structure.shifts)
+    for_bias = CHEAP_WITH_MODES if structure.modes else CHEAP_FOR_BIAS
+    widest, most = CHEAP_FOR_LAW if Want.LAW in want else for_bias
+    return width <= widest or structure.states * width**2 <= most
 
 
-def _largest_box(partition: Partition) -> int:
-    return math.prod(map(widest_piece, partition.shape, partition.grid))
-
-
-def _coarse_entries(partition: Partition, shifts: Sequence[Shape], workload: Workload) -> float:
-    entries = 0.0
-    while math.prod(partition.shape) > 1:
-        shifts = coarse_shifts(shifts, partition.shape, range(len(partition.shape))) or shifts
-        partition = partition.coarser()
-        entries += _largest_box(partition) * (len(shifts) + workload.coarse_vectors)
-    return entries
-
-
-def coarse_vectors(shape: Shape, shifts: Sequence[Shape], axes: Collection[int]) -> float:
-    """The memory of the levels that halve only these axes, in vectors of the finest."""
-    states, vectors = math.prod(shape), 0.0
-    while states <= MOST_STATES and halved(shape, axes) != shape:
-        shifts, shape = coarse_shifts(shifts, shape, axes) or shifts, halved(shape, axes)
-        vectors += math.prod(shape) / states * (len(shifts) + EVALUATION.coarse_vectors)
-    return vectors
-
-
-def plan_method(
-    shape: Shape,
-    shifts: Sequence[Shape],
-    workload: Workload,
-    *,
-    method: str,
-    ranks: int,
-    fields: float = 0,
-    room: float = math.inf,
-) -> Method:
-    """`fields` counts further vectors that the caller keeps. `auto` eliminates only within `room` bytes."""
-    states = math.prod(shape)
-    if states > MOST_STATES:
-        raise TooLargeError(
-            f"this model has {count(states)} states, which would need more than "
-            f"{size(8 * int(workload.usual_vectors) * states)} of memory; "
-            "use fewer stations or smaller buffers"
+def plan_method(problem: Problem, want: Want, *, method: str, ranks: int, room: float = math.inf) -> Method:
+    """`auto` eliminates only within `room` bytes."""
+    structure, base = problem.structure, BASE_BYTES + MPI_BYTES * (ranks > 1)
+    if structure.states > MOST_STATES:
+        least = (Iterate.BYTES + ByCycles.bytes_per_state(np.float32)) * structure.states
+        raise _refusal(
+            problem, f"would need more than {size(least)} of memory; use fewer stations or smaller buffers"
         )
-    base = BASE_BYTES + MPI_BYTES * (ranks > 1)
-    # A table by occupancy is as long as its axis, which on a narrow box is no small part of a vector.
-    base += 8 * 8 * sum(shape)
-    banded = base + 8 * states * (2 * band_width(shape, shifts) + 1 + workload.direct_vectors + fields)
-    if (
-        method == "direct"
-        or states == 1
-        or (method == "auto" and eliminates(shape, shifts, workload) and banded <= room)
-    ):
-        return Method(True, Partition.over(shape, 1), int(banded), int(banded))
-    partition = Partition.over(shape, ranks, long_step_axes(shifts))
-    fine, coarse = _largest_box(partition), _coarse_entries(partition, shifts, workload)
-    worst = fine * (workload.fine_vectors + fields) + coarse
-    usual = fine * (workload.usual_vectors + fields) + coarse * workload.usual_coarse_share
-    return Method(False, partition, int(base + 8 * worst), int(base + 8 * usual))
+    if method == "direct" or structure.states == 1 or (method == "auto" and eliminates(structure, want)):
+        partition = structure.partition(1)
+        banded = int(base + peak_bytes(problem, want, partition, None))
+        if method != "auto" or banded <= room:
+            work = structure.states * band_width(structure.shape, structure.shifts) ** 2
+            return Method(True, partition, banded, banded, is_quick=work <= FEW_MULTIPLICATIONS)
+    partition = structure.partition(ranks)
+    worst, usual = (int(base + peak_bytes(problem, want, partition, p)) for p in (np.float64, np.float32))
+    return Method(False, partition, worst, usual)
 
 
-def choose_method(
-    shape: Shape, shifts: Sequence[Shape], workload: Workload, job: Job, fields: float = 0
-) -> Method:
-    """Collective: plan for this job, and refuse what does not fit its memory.
-
-    If only the usual peak fits, the job is made `lean`. The threads' stacks must fit beside the peak.
-    """
+def choose_method(problem: Problem, want: Want, job: Job) -> Method:
+    """Collective: plan for this job, and refuse what does not fit its memory beside the threads' stacks."""
     team, room = job.team, memory_per_rank(job.team, 1)
-    method = plan_method(
-        shape, shifts, workload, method=job.settings.method, ranks=team.size, fields=fields, room=room
-    )
+    method = plan_method(problem, want, method=job.settings.method, ranks=team.size, room=room)
     working = method.partition.ranks
     if working > 1:
         room = memory_per_rank(team, working)
-    need = method.bytes_per_rank if job.wants_library else method.usual_bytes_per_rank
-    job.lean = method.bytes_per_rank > room
+    need = method.bytes_per_rank if wants_library(job) else method.usual_bytes_per_rank
     if need > room:
         where = f" on each of {working} ranks" if working > 1 else ""
         advice = (
@@ -182,14 +107,35 @@ def choose_method(
         limits = _set_limits()
         named = f" ({', and '.join(limits.values())})" if limits else ""
         raising = f"raise {' and '.join(limits)}, or " if limits else ""
-        raise TooLargeError(
-            f"this model has {count(math.prod(shape))} states and needs about {size(need)} "
-            f"of memory{where}, but there is {size(int(room))}{named}; {raising}{advice}"
+        there_is = f"{size(int(room))}{named}"
+        raise _refusal(
+            problem, f"needs about {size(need)} of memory{where}, but there is {there_is}; {raising}{advice}"
         )
+    method = replace(method, single_only=method.bytes_per_rank > room)
     _leave_room(method, job)
-    if job.backend == "petsc" and not (method.direct or job.lean) and workload.solves_bias:
-        check_index_range(math.prod(shape), "states")
-    return method
+    if method.direct:
+        return method
+    if job.backend == "petsc" and not method.single_only and want & (Want.BIAS | Want.CHECK):
+        check_index_range(problem.structure.states, "states")
+    return _with_fallback(method, problem, want, job)
+
+
+def _with_fallback(method: Method, problem: Problem, want: Want, job: Job) -> Method:
+    """Collective. Under `auto`, elimination may take over if the first rank has room for it."""
+    direct = plan_method(problem, want, method="direct", ranks=1)
+    fits = job.team.broadcast(direct.bytes_per_rank <= min(node_memory(), process_memory()))
+    if fits and job.settings.method == "auto":
+        worth = band_width(problem.structure.shape, problem.structure.shifts) ** 2 / CYCLE_MULTIPLICATIONS
+        for_law, for_bias = LEAST_CYCLES + worth, LEAST_CYCLES + ELIMINATIONS * worth
+        return replace(method, fallback=direct, most_law_cycles=for_law, most_cycles=for_bias)
+    why = "is not tried with method krylov" if job.settings.method == "krylov" else "does not fit"
+    need = size(direct.bytes_per_rank)
+    return replace(method, no_fallback=f". Direct elimination, which needs {need} on one rank, {why}")
+
+
+def _refusal(problem: Problem, what: str) -> TooLargeError:
+    sentence = f"this model has {count(problem.structure.states)} states and {what}"
+    return TooLargeError(". ".join([sentence, *problem.advice()]))
 
 
 def _set_limits() -> dict[str, str]:
@@ -206,76 +152,9 @@ def _set_limits() -> dict[str, str]:
 def _leave_room(method: Method, job: Job) -> None:
     """Go on with fewer threads if their stacks would take the memory that the solve needs."""
     wanted = _kernels.thread_count()
-    most = threads_that_fit(method.usual_bytes_per_rank if job.lean else method.bytes_per_rank)
+    most = threads_that_fit(method.usual_bytes_per_rank if method.single_only else method.bytes_per_rank)
     if most >= wanted:
         return
     _kernels.set_thread_count(int(most))
     if job.team.rank == 0 and not method.direct:  # an elimination uses one thread anyway
         log.warning("`ulimit` leaves room for the stacks of only %d of %d threads", most, wanted)
-
-
-def _fallback(
-    shape: Shape, shifts: Sequence[Shape], workload: Workload, job: Job, team: Team, fields: float = 0
-) -> Method | None:
-    """Collective over `team`: elimination, if the method is `auto` and the first rank has room for it."""
-    method = plan_method(shape, shifts, workload, method="direct", ranks=1, fields=fields)
-    fits = team.broadcast(method.bytes_per_rank <= min(node_memory(), process_memory()))
-    return method if fits and job.settings.method == "auto" else None
-
-
-def elimination_is_due(chain: LocalChain, job: Job, cycles: int, eliminations: int) -> bool:
-    """Collective: whether these cycles have cost more than so many eliminations, which can replace them."""
-    shape, shifts = chain.box.shape, chain.shifts
-    return (
-        cycles > LEAST_CYCLES
-        and (cycles - LEAST_CYCLES) * CYCLE_MULTIPLICATIONS > eliminations * band_width(shape, shifts) ** 2
-        and _fallback(shape, shifts, EVALUATION, job, chain.box.team) is not None
-    )
-
-
-def solve_by_any_method(
-    shape: Shape,
-    shifts: Sequence[Shape],
-    workload: Workload,
-    job: Job,
-    task: str,
-    solve: Callable[[Method], T],
-    *,
-    fields: float = 0,
-    precise: Callable[[T], bool] = lambda answer: True,
-) -> T:
-    """Collective: solve by the chosen method. Under `auto`, elimination takes over where cycles give up."""
-    method, note = choose_method(shape, shifts, workload, job, fields), f"{task}, needs elimination"
-    direct = None if method.direct else _fallback(shape, shifts, workload, job, job.team, fields)
-    if direct is None:
-        try:
-            return solve(method)
-        except ConvergenceError as error:
-            if method.direct:
-                raise
-            need = size(plan_method(shape, shifts, workload, method="direct", ranks=1).bytes_per_rank)
-            advice = "is not tried with method krylov" if job.settings.method == "krylov" else "does not fit"
-            message = f"{error}. Direct elimination, which needs {need} on one rank, {advice}"
-            raise ConvergenceError(message, error.gain_bounds) from None
-    if note not in job.notes:
-        try:
-            answer = solve(method)
-            if precise(answer) or math.prod(shape) * band_width(shape, shifts) ** 2 > FEW_MULTIPLICATIONS:
-                return answer
-            del answer
-        except ConvergenceError as error:
-            log.debug("going on by elimination: %s", error)
-        job.notes[note] = True
-    return solve(direct)
-
-
-def count(number: int) -> str:
-    return f"{number:,}" if number < 10**15 else f"{Decimal(number):.2e}"
-
-
-def size(amount: int) -> str:
-    """Bytes, for people."""
-    for power, unit in enumerate(("bytes", "kB", "MB", "GB", "TB", "PB")):
-        if amount < 999.5 * 1000**power:
-            return f"{amount / 1000**power:.3g} {unit}"
-    return f"{Decimal(amount):.1e} bytes"

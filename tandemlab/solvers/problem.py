@@ -1,22 +1,44 @@
-"""What policy iteration asks of a decision problem."""
+"""What `solve` is told of a problem on a box."""
 
 from __future__ import annotations
 
-from typing import Protocol
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from enum import Flag, auto
+from typing import NamedTuple, Protocol
 
-from tandemlab.chain.arrays import Floats, Precision, Reals
+from tandemlab.chain.arrays import Floats, Precision, Reals, StateArray
 from tandemlab.chain.local import LocalChain
+from tandemlab.chain.structure import Structure
+from tandemlab.solvers.iterate import Iterate
 
 
-class Problem(Protocol):
-    """T is the greatest of reward + Q h over the actions, for a bias h. It is found in double precision."""
+class Want(Flag):
+    """What a solve is to find."""
+
+    BIAS = auto()
+    """A bias, and the bracket on the gain that it proves."""
+    LAW = auto()
+    """The stationary law of a chain that has nothing to decide."""
+    CHECK = auto()
+    """With LAW: a bias too, unless the law is by elimination. Their gains must agree."""
+    ROUGH = auto()
+    """With LAW: the law only weighs the states, and no reported number rests on it."""
+
+
+class Operator(Protocol):
+    """One rank's part of T: the greatest of reward + Q h over the actions, found in double precision."""
 
     chain: LocalChain
     """Under the actions that were last set. Only corrections to the bias rest on it."""
-    reward_scale: float
-    """The greatest size of a reward rate."""
-    has_choices: bool
-    """Whether any state has more than one action."""
+
+    @property
+    def reward_scale(self) -> float:
+        """The greatest size of a reward rate."""
+
+    @property
+    def has_choices(self) -> bool:
+        """Whether any state has more than one action."""
 
     def rate_range(self) -> tuple[float, float]:
         """Collective: the least and the greatest rate that matter, under any actions."""
@@ -27,11 +49,48 @@ class Problem(Protocol):
     def bracket(self, bias: Floats) -> tuple[float, float]:
         """The range of T, which bounds the optimal gain."""
 
+    def make_exact(self) -> bool:
+        """Give up any table that has stood in for T so far. Returns whether there was one."""
+
     def improve(self, bias: Floats, slack: float, residual: Reals | None, centre: float, unit: float) -> None:
         """After `bracket`: set the actions that the bias suggests, and `residual` to (T − centre) / unit.
 
-        Near-ties may be smoothed, so that T moves by less than `slack`.
+        Near-ties may be blended, so that T moves by less than `slack`.
         """
 
     def follow(self, bias: Floats) -> Floats:
         """Set exactly the actions that the bias suggests, in double precision, and return their rewards."""
+
+
+class Vectors(NamedTuple):
+    """The vectors over the states that a problem holds beside the solver's own."""
+
+    kept: float = 0
+    """Doubles, throughout the solve."""
+    rates: float = 0
+    """In the precision of the corrections, while a bias is sought."""
+    reading: float = 0
+    """Further doubles, before the solver has made its vectors or after it has freed them."""
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """It is the same on every rank, and allocates nothing until it is opened."""
+
+    task: str
+    """Its name in reports of progress, errors and checkpoints."""
+    structure: Structure
+    vectors: Vectors
+    open: Callable[[Iterate, Mapping[str, Floats]], Operator]
+    """Collective over the iterate's box. It also gets this rank's part of the `inputs`."""
+    inputs: Mapping[str, StateArray] = field(default_factory=dict)
+    smaller: Callable[[], Problem | None] = lambda: None
+    """A problem on a smaller box, whose solution is a good start."""
+    advice: Callable[[], list[str]] = list
+    """Sentences on how to have fewer states, for a refusal."""
+    general: bool = False
+    """Whether this may be any chain, with several closed classes or with walls that few moves cross."""
+
+    def beside(self, vectors: float) -> Problem:
+        """The same problem, while the caller keeps so many more vectors of doubles."""
+        return replace(self, vectors=self.vectors._replace(kept=self.vectors.kept + vectors))

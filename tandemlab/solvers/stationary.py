@@ -1,4 +1,4 @@
-"""The stationary distribution πQ = 0, with small probabilities as accurate as large ones.
+"""The stationary law πQ = 0 by cycles, with small probabilities as accurate as large ones.
 
 Multilevel cycles run until the iterate balances: inflow equals outflow in every state, and in every block
 of every level. That is evidence unless the chain nearly falls apart, which `evidence` tests for. If it does,
@@ -15,23 +15,22 @@ import numpy as np
 from tandemlab import _kernels
 from tandemlab.chain.arrays import Floats
 from tandemlab.chain.local import LocalChain
-from tandemlab.chain.reach import Marks, recurrent_states
+from tandemlab.chain.reach import Marks
 from tandemlab.errors import ConvergenceError
 from tandemlab.solvers import evidence
-from tandemlab.solvers.direct import Elimination
-from tandemlab.solvers.job import Job
-from tandemlab.solvers.method import elimination_is_due
+from tandemlab.solvers.iterate import FIRST_LAW, LAW
 from tandemlab.solvers.multilevel.aggregation import Aggregation, Smoothing
 from tandemlab.solvers.multilevel.anderson import Anderson
 from tandemlab.solvers.multilevel.guess import product_form
 from tandemlab.solvers.multilevel.weights import FLOOR, TOTAL
+from tandemlab.solvers.watch import Watch
 
 log = logging.getLogger("tandemlab")
 
 SMALLEST_PROBABILITY = 1e-250
 """Anything smaller feels the floor under the iterate, and is reported as 0."""
-# Balance is checked well below that, so that what is reported has settled.
-_WATCHED = 1e-260 * TOTAL
+WATCHED = 1e-260 * TOTAL
+"""Balance is checked well below that, so that what is reported has settled."""
 
 # An error is the imbalance times the chain's mixing time, so the imbalance is never allowed to be larger.
 LOOSEST_TARGET = 1e-9
@@ -54,89 +53,64 @@ LONGEST_LEAP = 2.0
 ROUND_OFF = 1e-12
 # Two solves agree if they differ by no more than this many times the imbalance that is asked for.
 AGREEMENT = 30
-
-# The ways to run a cycle, from the fastest to the safest. Overcorrection has fixed points of its own.
-SMOOTHINGS = (
-    Smoothing(overcorrection=0.6, damping=1.0, both_ways=True),
-    Smoothing(overcorrection=0.0, damping=0.8, both_ways=True),
-    Smoothing(overcorrection=0.6, damping=1.0, both_ways=False),
-    Smoothing(overcorrection=0.3, damping=0.7, both_ways=True),
-)
-# While probabilities still change by large factors, full overcorrection can swing for ever. This takes over
-# once a change has grown, unless that was in the first few cycles.
-FIRST_CYCLES = 3
-FAR_FROM_BALANCE = Smoothing(overcorrection=0.3, damping=1.0, both_ways=True)
-# After this many cycles that do not halve the error, the next smoothing takes over.
-PATIENCE = 30
-# After this many, the iteration gives up.
-MOST_STALLED = 400
+# A rough law is done when a cycle moves less than this much probability, or after so many cycles.
+ROUGHLY_SETTLED, MOST_ROUGH_CYCLES = 3e-3, 60
 
 
-def stationary_vector(
-    chain: LocalChain, job: Job, *, task: str, direct: bool, irreducible: bool = False, walls: bool = False
-) -> Floats:
-    """π on the chain's box. Unless the chain is known to be `irreducible`, its classes are found first.
-
-    It may have `walls` that only a few moves cross. A line has none: services cross any wall everywhere.
-    """
-    box = chain.box
-    recurrent = None if irreducible else recurrent_states(chain)
-    if recurrent is not None and box.team.sum(int(np.count_nonzero(box.owned(recurrent)))) == 1:
-        return recurrent.astype(float)
-    if direct:
-        x = box.vector(1.0)
-        Elimination(chain, lambda: job.poll(box.team, task, dict)).exact_law(x, TOTAL)
-    else:
-        x = _Iteration(chain, recurrent, job, task).accepted_law(walls)
-    if recurrent is not None:
-        x *= recurrent
-    total = box.total(x)
-    if not 0 < total < math.inf:
-        raise ConvergenceError(f"{task}: the rates span too many orders of magnitude for double precision")
-    x /= total
-    x[x < SMALLEST_PROBABILITY] = 0
-    return x
+class Stalled(ConvergenceError):
+    """Cycles of another kind may yet get further."""
 
 
-class _Iteration:
-    def __init__(self, chain: LocalChain, recurrent: Marks | None, job: Job, task: str) -> None:
-        self._chain, self._box, self._job, self._task = chain, chain.box, job, task
-        self._recurrent, self._transient = recurrent, None if recurrent is None else ~recurrent
-        self._goal = self._target = min(max(job.settings.tol / 10, ROUND_OFF), LOOSEST_TARGET)
-        self._error = math.inf
-        self._x, self._scratch = self._box.vector(1.0), self._box.vector()
-        self._saved = {"stationary": self._x}
-        self._cycles = 0
+class LawIteration:
+    """It improves the watched iterate's law in place, with the sum TOTAL. Its methods are collective."""
 
-    def accepted_law(self, walls: bool) -> Floats:
-        chain, box, x, saved = self._chain, self._box, self._x, self._job.saved_arrays(self._task)
-        aggregation = Aggregation(chain, self._pause)
-        if "stationary" in saved:
-            box.owned(x)[...] = saved["stationary"][box.region]
-        else:
-            product_form(chain, x, self._recurrent)
-        if "first" in saved:
-            self._saved["first"] = box.vector(1.0)
-            box.owned(self._saved["first"])[...] = saved["first"][box.region]
-        elif not self._balances_with_one_peak(aggregation) or (walls and self._is_broad()):
-            if not evidence.peaks_are_joined(chain, x):
-                raise self._failure("a valley of states too unlikely for a double lies between two wells")
-            self._saved["first"] = x.copy()
-            evidence.disturb(box, x)
-        if "first" in self._saved:
-            self._balance(aggregation, self._goal / CLOSER)
-            gap = self._log_change(self._saved["first"], np.zeros(box.size, np.float32))
-            if not gap <= AGREEMENT * self._goal:
-                raise self._failure(f"two solves from different starts balance, but differ by {gap:.1e}")
-        del aggregation, self._scratch
-        unwatched = x < _WATCHED if self._recurrent is None else (x < _WATCHED) & self._recurrent
-        if not evidence.is_soon_left(chain, unwatched, x, self._job, self._task):
-            raise self._failure("a well may lie among the states that are too unlikely for a double")
-        return x
+    BYTES = 3 * 8 + 4 + 2 + Anderson.bytes_per_state(HISTORY)
+    """For each state: the law, its last value and a first solve's, the change, two marks, and the history."""
 
-    def _balances_with_one_peak(self, aggregation: Aggregation) -> bool:
+    def __init__(self, chain: LocalChain, recurrent: Marks | None, watch: Watch, most_cycles: float) -> None:
+        self._chain, self._box, self._watch, self._most_cycles = chain, chain.box, watch, most_cycles
+        self._vectors = watch.iterate.vectors
+        self._transient = None if recurrent is None else ~recurrent
+        self._goal = min(max(watch.job.settings.tol / 10, ROUND_OFF), LOOSEST_TARGET)
+        if LAW not in self._vectors:
+            self._vectors[LAW] = self._box.vector(1.0)
+            product_form(chain, self._vectors[LAW], recurrent)
+        self._x, self._scratch = self._vectors[LAW], self._box.vector()
+        self._aggregation = Aggregation(chain, watch.pause)
+
+    def find_roughly(self, how: Smoothing) -> None:
+        box, watch, x, before = self._box, self._watch, self._x, self._scratch
+        x *= self._normalizer()
+        watch.target = ROUGHLY_SETTLED
+        for cycles in range(watch.under_way.law_cycles + 1, MOST_ROUGH_CYCLES + 1):
+            self._cycle(how, near_balance=False)
+            x *= self._normalizer()
+            before -= x
+            watch.error = box.total(np.abs(before, out=before)) / TOTAL
+            if watch.error < ROUGHLY_SETTLED:
+                return
+            watch.under_way = watch.under_way._replace(law_cycles=cycles)
+            watch.pause()
+
+    def find(self, how: Smoothing, walls: bool) -> None:
+        """A chain may have `walls` that only a few moves cross. A line has none: services cross anywhere."""
+        if FIRST_LAW not in self._vectors:
+            if self._balances_with_one_peak(how) and not (walls and self._is_broad()):
+                return
+            if not evidence.peaks_are_joined(self._chain, self._x):
+                raise failure(
+                    self._watch, "a valley of states too unlikely for a double lies between two wells"
+                )
+            self._vectors[FIRST_LAW] = self._x.copy()
+            evidence.disturb(self._box, self._x)
+        self._balance(how, self._goal / CLOSER)
+        gap = self._log_change(self._vectors.pop(FIRST_LAW), np.zeros(self._box.size, np.float32))
+        if not gap <= AGREEMENT * self._goal:
+            raise failure(self._watch, f"two solves from different starts balance, but differ by {gap:.1e}")
+
+    def _balances_with_one_peak(self, how: Smoothing) -> bool:
         for closer in (1, CLOSER):
-            self._balance(aggregation, self._goal / closer)
+            self._balance(how, self._goal / closer)
             if evidence.has_one_peak(self._chain, self._x, self._scratch, STRONG_LINK / closer):
                 return True
         return False
@@ -145,51 +119,43 @@ class _Iteration:
         """After `_balance`: whether the flow across a wall could be lost beside the flows on either side."""
         return self._box.total(self._scratch) > BROAD * self._box.range(self._scratch)[1]
 
-    def _balance(self, aggregation: Aggregation, target: float) -> None:
+    def _balance(self, how: Smoothing, target: float) -> None:
         """Cycle until x balances. The scratch vector is left with each state's outflow."""
-        box, x, before = self._box, self._x, self._scratch
+        box, watch, x = self._box, self._watch, self._x
         anderson, change = Anderson(box.size, HISTORY, box.team), np.zeros(box.size, np.float32)
-        self._target = max(target, ROUND_OFF)
-        best, stalled, smoothing, linear = math.inf, 0, 0, self._error < LINEAR_BELOW
-        step, swings = math.inf, False
+        watch.target = max(target, ROUND_OFF)
+        best, cycles_at_best, linear = math.inf, watch.cycles, watch.error < LINEAR_BELOW
         x *= self._normalizer()
-        while stalled < MOST_STALLED and not elimination_is_due(self._chain, self._job, self._cycles, 1):
-            np.copyto(before, x)
-            far = not smoothing and not linear and swings
-            aggregation.cycle(x, FAR_FROM_BALANCE if far else SMOOTHINGS[smoothing % len(SMOOTHINGS)])
-            self._job.cycles += 1
-            self._cycles += 1
+        while watch.cycles < min(cycles_at_best + how.patience, self._most_cycles):
+            self._cycle(how, near_balance=linear)
             with box.team.watch("krylov"):
-                last, step = step, self._log_change(before, change)
-            self._error, swings = step, swings or (step > last and self._cycles > FIRST_CYCLES)
-            if step <= self._target:
-                self._error = aggregation.imbalance(x, _WATCHED, self._scratch)
-                if self._error <= self._target:
-                    return
+                watch.error = step = self._log_change(self._scratch, change)
+            if step <= watch.target:
+                watch.error = self._aggregation.imbalance(x, WATCHED, self._scratch)
             log.debug(
-                "%s, cycle %d: changed by %.1e, error %.1e", self._task, self._cycles, step, self._error
+                "%s, cycle %d: changed by %.1e, error %.1e", watch.task, watch.cycles, step, watch.error
             )
+            if watch.error <= watch.target:
+                return
             if not math.isfinite(step):
                 break
-            best, stalled = (self._error, 0) if self._error < best / 2 else (best, stalled + 1)
-            # Far from the answer, mass moves at a steady pace and the change says nothing of progress.
+            if watch.error < best / 2:
+                best, cycles_at_best = watch.error, watch.cycles
             linear = step < (LINEAR_UP_TO if linear else LINEAR_BELOW)
-            patience = PATIENCE if linear else 2 * PATIENCE
-            at_false_fixed_point = self._error > PATIENCE * max(step, self._target)
-            switch = at_false_fixed_point or stalled % patience == patience - 1
-            smoothing += switch
-            # The weights change most at first, so the axes are chosen after 1, 2, 4, .. cycles.
-            if switch or (not linear and self._cycles.bit_count() == 1):
-                aggregation.choose_axes_anew()
             with box.team.watch("krylov"):
-                if switch or not linear:
+                if not linear:
                     anderson.restart()
                 elif (leap := anderson.extrapolate(change)) is not None:
                     _kernels.apply_change(LONGEST_LEAP, leap, x)
-            self._pause()
-        raise self._failure(
-            f"after {self._cycles} cycles the probabilities are still off by {self._error:.1e}"
-        )
+            watch.pause()
+        cause = f"after {watch.cycles} cycles the probabilities are still off by {watch.error:.1e}"
+        raise failure(watch, cause, Stalled)
+
+    def _cycle(self, how: Smoothing, near_balance: bool) -> None:
+        """The scratch vector is left with x as it was."""
+        np.copyto(self._scratch, self._x)
+        self._aggregation.cycle(self._x, how, near_balance)
+        self._watch.count_cycle()
 
     def _normalizer(self) -> float:
         """Empty the transient states, and give the factor that normalizes x."""
@@ -199,15 +165,25 @@ class _Iteration:
 
     def _log_change(self, before: Floats, change: np.typing.NDArray[np.float32]) -> float:
         """Normalize x, set `change` to log(x / before), and return its greatest size."""
-        _kernels.log_change(self._normalizer(), _WATCHED, before, self._x, change)
+        _kernels.log_change(self._normalizer(), WATCHED, before, self._x, change)
         self._box.clear_halo(change)
         low, high, _, _ = _kernels.combine(change)
         return self._box.team.max(max(-low, high))
 
-    def _pause(self) -> None:
-        box, job = self._box, self._job
-        job.report(self._task, math.prod(box.shape), self._error, self._target)
-        job.poll(box.team, self._task, lambda: {name: box.state_array(v) for name, v in self._saved.items()})
 
-    def _failure(self, cause: str) -> ConvergenceError:
-        return ConvergenceError(f"{self._task}: did not converge; {cause}")
+def failure(watch: Watch, cause: str, kind: type[ConvergenceError] = ConvergenceError) -> ConvergenceError:
+    return kind(f"{watch.task}: did not converge; {cause}")
+
+
+def normalize(watch: Watch, recurrent: Marks | None) -> None:
+    """Collective: make the iterate's law sum to 1, with 0 in the transient and the unlikeliest states."""
+    x = watch.iterate.law
+    if recurrent is not None:
+        x *= recurrent
+    total = watch.iterate.box.total(x)
+    if not 0 < total < math.inf:
+        raise ConvergenceError(
+            f"{watch.task}: the rates span too many orders of magnitude for double precision"
+        )
+    x /= total
+    x[x < SMALLEST_PROBABILITY] = 0

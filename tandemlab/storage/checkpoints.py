@@ -20,7 +20,8 @@ from tandemlab.chain.arrays import StateArray
 from tandemlab.chain.team import Team
 from tandemlab.errors import FolderError, InputError, TandemlabError
 from tandemlab.model.queues import Model
-from tandemlab.solvers.job import CARRY_ON, SAVE, STOP, Snapshot
+from tandemlab.solvers.journal import CARRY_ON, SAVE, STOP, Snapshot, UnderWay
+from tandemlab.storage import migration
 from tandemlab.storage.earlier import request_of
 from tandemlab.storage.files import USE_FORCE, on_first_rank, shown, sync, write_json, writing
 from tandemlab.storage.folder import same_model
@@ -28,7 +29,7 @@ from tandemlab.storage.npy import checksum, map_array, write_array
 
 log = logging.getLogger(__name__)
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 CHECKPOINT, MANIFEST = "tandemlab-checkpoint", "checkpoint.json"
 _ARRAY_FILE = re.compile(r"\d+-\w+\.npy")
 # Regular checkpoints are at least this far apart, and take at most this share of the time.
@@ -159,7 +160,8 @@ class Checkpoints:
             "model": self._model.to_dict(),
             "arrays": arrays,
             # As text, since a bracket may be infinite, and strict JSON has no word for that.
-            "notes": json.dumps(snapshot.notes),
+            "records": json.dumps(snapshot.records),
+            "under_way": snapshot.under_way._asdict(),
         }
         write_json(
             self._home / MANIFEST, {"format_version": FORMAT_VERSION, "crc32": _crc(content), **content}
@@ -181,7 +183,7 @@ class Checkpoints:
             raise FolderError(f"{shown(path)} cannot be read: {error.strerror}") from None
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
             raise _Damaged(f"{shown(path)} cannot be parsed") from None
-        if version != FORMAT_VERSION:
+        if version not in (1, FORMAT_VERSION):
             other = "a newer tandemlab's"
         elif crc != _crc(manifest):
             raise _Damaged(f"{shown(path)} fails its checksum")
@@ -191,7 +193,7 @@ class Checkpoints:
             asked = ", ".join(f"{key} = {value}" for key, value in request_of(manifest["settings"]).items())
             other = f"another command's ({shown(asked)})"
         else:
-            return manifest
+            return migration.migrated(manifest) if version == 1 else manifest
         if not force:
             raise FolderError(
                 f"{shown(self._home.parent)} holds {other} unfinished work; {USE_FORCE} to replace it"
@@ -216,9 +218,10 @@ class Checkpoints:
             ):
                 raise _Damaged(f"{shown(path)} fails its checksum")
         # Solves that were finished to a looser tolerance are done again, but their arrays are a fair start.
-        precise = manifest["settings"].get("tol", 0) <= self._settings.get("tol", 0)
-        notes = json.loads(manifest["notes"]) if precise else {}
-        return Snapshot(manifest["task"], _StoredArrays(paths), notes)
+        if manifest["settings"].get("tol", 0) > self._settings.get("tol", 0):
+            return Snapshot(manifest["task"], _StoredArrays(paths), {}, UnderWay())
+        records, under_way = json.loads(manifest["records"]), UnderWay(**manifest["under_way"])
+        return Snapshot(manifest["task"], _StoredArrays(paths), records, under_way)
 
 
 def discard_checkpoint(folder: Path) -> None:

@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 _FREE_SETTINGS = [field.name for field in fields(Settings)]
 # The keys of result.json that tell of the run, and not of its answer.
 _OF_THE_RUN = (
-    *("ranks", "backend", "method", "cycles", "seconds", "phase_seconds"),
+    *("ranks", "backend", "method", "stage", "cycles", "seconds", "phase_seconds"),
     *("model", "given_model", "settings", "tables", "versions"),
 )
 _EARLIER = re.compile(r"earlier-([0-9]+)")

@@ -8,12 +8,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from tandemlab.amounts import size
 from tandemlab.errors import StorageError
 from tandemlab.lines.size import box_states
 from tandemlab.model.line import Line
 from tandemlab.model.queues import Model
 from tandemlab.solvers.memory import node_memory
-from tandemlab.solvers.method import size
 from tandemlab.storage.files import shown
 
 # For result.json, and for the blocks that the files and their folders fill only in part.

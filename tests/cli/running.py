@@ -107,9 +107,9 @@ def _put_in(fault):
 
         session.SILENT_SECONDS = 0
     elif fault == "few steps":
-        from tandemlab.solvers import iteration
+        from tandemlab.solvers import policy_iteration
 
-        iteration.MOST_STEPS = 1
+        policy_iteration.MOST_STEPS = 1
     elif fault.startswith("no "):
         sys.modules[fault[3:]] = None
 

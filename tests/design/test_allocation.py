@@ -11,7 +11,7 @@ from differential.draws import Draws
 
 import tandemlab as tl
 from tandemlab.design.allocation import solves
-from tandemlab.design.allocation.relaxations import is_own_mirror_image, stretches
+from tandemlab.design.allocation.relaxations import is_own_mirror_image, shorter_lines
 from tandemlab.design.allocation.splits import Family, tie_order
 from tandemlab.design.objective import Objective
 from tandemlab.reports.tables import describe
@@ -73,7 +73,7 @@ def test_bounds_hold_where_less_can_be_more(name):
 
 def test_a_station_that_is_paused_between_its_phases_only_ends_a_shorter_line():
     line = line_of(1, {"rate": 1, "servers": 2, "service_scv": 4}, 1, blocking="before-service")
-    spans = [(s.start, len(s.line.stations)) for s in stretches(line, Objective("throughput"), 4)]
+    spans = [(s.start, len(s.line.stations)) for s in shorter_lines(line, Objective("throughput"), 4)]
     assert spans == [(0, 1), (1, 1), (2, 1), (0, 2)]
 
 

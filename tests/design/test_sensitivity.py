@@ -176,14 +176,14 @@ def test_refusals(model, given, words):
 def test_stopped_at_every_chance_it_repeats_no_solve(goal, tmp_path, monkeypatch):
     line = line_of({"rate": 2, "buffer": 9}, {"rate": 1.5, "buffer": 8}, customers=MENU)
     whole, steps = sensitivity(line, goal, method="krylov"), []
-    solve_by = derivatives.solve_by
+    solve_on_box = derivatives.solve_on_box
 
     def counted(*given, **keys):
-        found = solve_by(*given, **keys)
+        found = solve_on_box(*given, **keys)
         steps.append(found.outcome.steps)
         return found
 
-    monkeypatch.setattr(derivatives, "solve_by", counted)
+    monkeypatch.setattr(derivatives, "solve_on_box", counted)
     for _ in range(200):
         try:
             found = sensitivity(line, goal, method="krylov", out=tmp_path, time_limit=0)

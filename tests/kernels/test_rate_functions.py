@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 import tandemlab as tl
 from tandemlab.chain.arrays import whole
 from tandemlab.chain.box import Box
-from tandemlab.chain.coarsening import Coarsening
 from tandemlab.chain.events import Event, RateFunction
+from tandemlab.chain.halving import Halving
 from tandemlab.chain.local import LocalChain
 from tandemlab.chain.partition import Partition
 from tandemlab.chain.team import Team
@@ -75,7 +75,7 @@ def test_sweeps(case, upward):
 
 def test_the_coarse_chain(case):
     chain, matrix, weights = case
-    down = Coarsening(chain, range(chain.box.axes))
+    down = Halving(chain, range(chain.box.axes))
     mass, shape = down.coarse.box.vector(), down.coarse.box.shape
     down.coarsen(weights, mass)
     blocks = np.eye(len(mass))[np.ravel_multi_index(np.indices(chain.box.shape) // 2, shape).ravel()]

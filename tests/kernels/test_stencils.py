@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 
 from tandemlab import _kernels
 from tandemlab.chain.box import Box
-from tandemlab.chain.coarsening import Coarsening
 from tandemlab.chain.events import Event
+from tandemlab.chain.halving import Halving
 from tandemlab.chain.local import LocalChain, Move
 from tandemlab.chain.partition import Partition
 from tandemlab.chain.team import Team
@@ -95,7 +95,7 @@ def test_transposed_sweep_is_gauss_seidel(case, damping, upward):
 @pytest.mark.parametrize("upward", [False, True])
 def test_single_precision_does_what_double_does(case, upward):
     def cycle(chain, x, b):
-        down, y, weights = Coarsening(chain, range(chain.box.axes)), x.copy(), x.copy()
+        down, y, weights = Halving(chain, range(chain.box.axes)), x.copy(), x.copy()
         mass, coarse = down.coarse.vector(), down.coarse.vector()
         chain.transposed_sweep(weights, 0.8, 0.0, 0.0, upward)
         down.coarsen(weights, mass)
@@ -138,7 +138,7 @@ def test_transfers(case, halved, long_steps):
         jumps = [Event(0.7, shift) for shift in shifts if any(shift)]
         chain = LocalChain(chain.box, [*chain.moves, *map(Move, jumps)])
         matrix = matrix + event_matrix(shape, jumps)
-    blocks, down = membership(shape, axes), Coarsening(chain, axes)
+    blocks, down = membership(shape, axes), Halving(chain, axes)
     mass, coarse = down.coarse.box.vector(), down.coarse.box.vector()
     down.coarsen(weights, mass)
     assert_allclose(mass, weights @ blocks)
@@ -160,7 +160,7 @@ def test_lifting_weights(case):
     blocks = membership(chain.box.shape, range(chain.box.axes))
     weights = weights**40
     expected = np.maximum(weights, 0.01 * blocks @ (weights @ blocks))
-    Coarsening(chain, range(chain.box.axes)).lift(weights, 0.01)
+    Halving(chain, range(chain.box.axes)).lift(weights, 0.01)
     assert_allclose(weights, expected)
 
 

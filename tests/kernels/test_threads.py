@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from tandemlab import _kernels
 from tandemlab.chain.box import Box
-from tandemlab.chain.coarsening import Coarsening
+from tandemlab.chain.halving import Halving
 from tandemlab.chain.local import LocalChain
 from tandemlab.chain.partition import Partition
 from tandemlab.chain.team import Team
@@ -32,7 +32,7 @@ def test_threads_change_no_product_and_no_transfer(shape):
         with using_threads(threads, Team()):
             chain, (x, b) = chain_on(shape), vectors(shape)
             y, z, t, outflow = np.empty((4, len(x)))
-            down, change = Coarsening(chain, range(len(shape))), np.empty(len(x), np.float32)
+            down, change = Halving(chain, range(len(shape))), np.empty(len(x), np.float32)
             mass, coarse = down.coarse.vector(), down.coarse.vector()
             ends = _kernels.product(chain.outward, x, 1.0, 0.5, b, y, 0.1, True)
             ends += _kernels.bellman(chain.outward, x, rewards=b, residual=t)

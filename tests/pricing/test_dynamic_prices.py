@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import tandemlab as tl
 from tandemlab.demand import earnings
-from tandemlab.solvers import iteration
+from tandemlab.solvers import policy_iteration
 
 METHODS = pytest.mark.parametrize("method", ["direct", "krylov"])
 
@@ -155,7 +155,7 @@ def test_a_gain_that_round_off_drowns_comes_from_elimination():
 def test_giving_up_raises_with_the_bracket(monkeypatch):
     line = tandem([8, 7], [9, 9], 25)
     gain = tl.optimize(line).gain
-    monkeypatch.setattr(iteration, "MOST_STEPS", 2)
+    monkeypatch.setattr(policy_iteration, "MOST_STEPS", 2)
     with pytest.raises(tl.ConvergenceError) as caught:
         tl.optimize(line)
     assert caught.value.gain_bounds[0] < gain < caught.value.gain_bounds[1]

@@ -117,7 +117,9 @@ def test_a_station_that_takes_no_time_only_adds_its_places():
     ],
 )
 def test_a_refusal_says_why_before_any_solve(stations, words, monkeypatch):
-    monkeypatch.setattr(methods.PricedChain, "solve", lambda *given: pytest.fail("it was solved"))
+    monkeypatch.setattr(
+        "tandemlab.pricing.evaluation.solve", lambda *given, **keys: pytest.fail("it was solved")
+    )
     with pytest.raises(tl.InputError, match=words):
         quantiles(line_of(*stations))
 

@@ -8,7 +8,6 @@ from scipy.optimize import minimize_scalar
 
 import tandemlab as tl
 from tandemlab.errors import ConvergenceError
-from tandemlab.pricing.dispatch import run_optimize
 from tandemlab.pricing.static import probes
 from tandemlab.pricing.static.candidates import Candidates
 from tandemlab.pricing.static.ceilings import Ceiling, Chords
@@ -54,18 +53,18 @@ def test_a_station_that_slows_when_crowded():
     assert (best.gain, best.optimality) == (pytest.approx(9.611514805504948, rel=1e-8), "confirmed")
 
 
-def test_prices_at_a_rate_already_solved_take_no_solve():
+def test_prices_at_a_rate_already_solved_take_no_solve(monkeypatch):
     # Without monotonicity, every price of the second class that all would pay gives one and the same rate.
     stations = [{"rate": 4, "buffer": 1}, {"rate_by_occupancy": [3, 3, 1, 2], "buffer": 4}]
     classes = [
         tl.Customers(arrival_rate=200, reservation_price=tl.Uniform(10, 20), prices=[11, 14, 17]),
         tl.Customers(arrival_rate=10, reservation_price=tl.Lognormal(2, 0.5)),
     ]
-    line, job = tl.Line(stations=stations, customers=classes), Job()
-    best = run_optimize(line, job, "static")
+    line = tl.Line(stations=stations, customers=classes)
+    monkeypatch.setattr("tandemlab.pricing.static.search.MOST_SOLVES", 100)
+    best = tl.optimize(line, policy="static")
     assert best.price[0] == 17
     assert best.gain >= max(tl.evaluate(line, [17, a]).gain for a in np.geomspace(1, 100, 20)) * (1 - 1e-8)
-    assert len(job.notes) < 100
 
 
 @pytest.mark.parametrize("station", [{"holding_cost": 0.05}, {"servers": 2}])

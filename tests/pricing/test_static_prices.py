@@ -15,7 +15,8 @@ from tandemlab.errors import Stopped
 from tandemlab.pricing.dispatch import run_compare
 from tandemlab.pricing.static.ceilings import Ceiling
 from tandemlab.pricing.static.probes import Prober
-from tandemlab.solvers.job import CARRY_ON, STOP, Job, Settings, Snapshot
+from tandemlab.solvers.job import Job, Settings
+from tandemlab.solvers.journal import CARRY_ON, STOP, Journal
 
 METHODS = ["auto", "krylov"]
 
@@ -165,7 +166,7 @@ class Interrupter:
 
     def save(self, team, snapshot):
         arrays = {name: tl.StateArray.of(np.array(array)) for name, array in snapshot.arrays.items()}
-        self.snapshot = Snapshot(snapshot.task, arrays, json.loads(json.dumps(snapshot.notes)))
+        self.snapshot = replace(snapshot, arrays=arrays, records=json.loads(json.dumps(snapshot.records)))
 
     def restore(self):
         return self.snapshot
@@ -177,7 +178,9 @@ def test_a_comparison_that_is_stopped_again_and_again_gets_there(cost):
     keeper, results = Interrupter(25), []
     while not results and keeper.looks < 5000:
         try:
-            results.append(run_compare(line, Job(settings=Settings(method="krylov"), keeper=keeper)))
+            results.append(
+                run_compare(line, Job(settings=Settings(method="krylov"), journal=Journal(keeper)))
+            )
         except Stopped:
             continue
     whole = tl.compare(line, method="krylov")

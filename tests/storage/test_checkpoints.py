@@ -13,7 +13,8 @@ import tandemlab as tl
 from tandemlab.chain.team import Team
 from tandemlab.errors import Stopped
 from tandemlab.pricing.dispatch import run_optimize
-from tandemlab.solvers.job import CARRY_ON, SAVE, STOP, Job, Settings, Snapshot
+from tandemlab.solvers.job import Job
+from tandemlab.solvers.journal import CARRY_ON, SAVE, STOP, Journal, Snapshot, UnderWay
 from tandemlab.storage.checkpoints import Checkpoints
 
 LINE = tl.Line(stations=[{"rate": 8, "buffer": 2}, {"rate": 8, "buffer": 1}], customers=CUSTOMERS)
@@ -26,7 +27,9 @@ def keeper(folder, **changes):
 
 def snapshot(value):
     arrays = {name: tl.StateArray.of(np.full((4, 3), float(value))) for name in ("bias", "weights")}
-    return Snapshot("task", arrays, {"value": value, "bracket": [-math.inf, 0.1]})
+    return Snapshot(
+        "task", arrays, {"value": value, "bracket": [-math.inf, 0.1]}, UnderWay(law_accepted=True)
+    )
 
 
 def test_a_kill_at_any_moment_leaves_one_whole_checkpoint(tmp_path):
@@ -38,8 +41,8 @@ def test_a_kill_at_any_moment_leaves_one_whole_checkpoint(tmp_path):
     values = set()
     for moment in moments:
         restored = keeper(moment).restore()
-        values.add(value := restored.notes["value"])
-        assert restored.notes == snapshot(value).notes
+        values.add(value := restored.records["value"])
+        assert restored.records == snapshot(value).records
         assert [np.unique(array).tolist() for array in restored.arrays.values()] == [[value]] * 2
         keeper(moment).save(Team(), snapshot(3))
         assert len(list(moment.glob("*/*"))) == 3
@@ -72,14 +75,16 @@ def test_damage_is_named_and_not_trusted(tmp_path, caplog, pattern, harm):
 
 def test_a_tighter_tolerance_keeps_the_arrays_but_no_finished_answers(tmp_path):
     keeper(tmp_path).save(Team(), snapshot(1))
-    assert keeper(tmp_path, tol=1e-6, method="krylov").restore().notes["value"] == 1
+    assert keeper(tmp_path, tol=1e-6, method="krylov").restore().records["value"] == 1
     tighter = keeper(tmp_path, tol=1e-10).restore()
-    assert (tighter.notes, list(tighter.arrays)) == ({}, ["bias", "weights"])
+    assert (tighter.records, tighter.under_way, list(tighter.arrays)) == ({}, UnderWay(), ["bias", "weights"])
 
 
 def test_a_resumed_job_lets_go_of_the_checkpoint_that_it_replaces(tmp_path):
     with pytest.raises(Stopped):
-        run_optimize(LINE, Job(keeper=Checkpoints(tmp_path, LINE, SETTINGS, Team(), stopping=lambda: True)))
+        run_optimize(
+            LINE, Job(journal=Journal(Checkpoints(tmp_path, LINE, SETTINGS, Team(), stopping=lambda: True)))
+        )
     mapped = []
 
     def look(step):
@@ -87,7 +92,9 @@ def test_a_resumed_job_lets_go_of_the_checkpoint_that_it_replaces(tmp_path):
             [line for line in Path("/proc/self/maps").read_text().splitlines() if str(tmp_path) in line]
         )
 
-    run_optimize(LINE, Job(progress=look, keeper=Checkpoints(tmp_path, LINE, SETTINGS, Team(), every=0)))
+    run_optimize(
+        LINE, Job(progress=look, journal=Journal(Checkpoints(tmp_path, LINE, SETTINGS, Team(), every=0)))
+    )
     assert len(mapped) > 1
     assert not any(mapped[1:])
 
@@ -102,7 +109,7 @@ def test_requests(tmp_path):
 
 def test_the_sample_of_format_1_resumes():
     resumed = run_optimize(
-        LINE, Job(Team(), Settings(), keeper=keeper(Path(__file__).parent / "samples" / "checkpoint-1"))
+        LINE, Job(journal=Journal(keeper(Path(__file__).parent / "samples" / "checkpoint-1")))
     )
     fresh = tl.optimize(LINE)
     assert resumed.gain == pytest.approx(fresh.gain, rel=1e-8)

@@ -5,20 +5,22 @@ from __future__ import annotations
 import json
 import logging
 import math
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
 
+from tandemlab.amounts import count
 from tandemlab.design.allocation.search import Search
 from tandemlab.design.allocation.solves import Solver
 from tandemlab.design.allocation.splits import Split
 from tandemlab.design.objective import Objective
-from tandemlab.errors import InputError, StorageError
+from tandemlab.errors import InputError, Stopped
 from tandemlab.inputs.values import count as whole_number
 from tandemlab.model.line import Line
 from tandemlab.results.allocation import Allocation, RankedSplit
 from tandemlab.results.types import statistics
 from tandemlab.solvers.bracket import relative_width
-from tandemlab.solvers.job import Job, Progress, Snapshot
-from tandemlab.solvers.method import count
+from tandemlab.solvers.job import Job, Progress
+from tandemlab.solvers.journal import SAVE, Kind
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +29,21 @@ TASK = "allocation"
 SOLVES_PER_RANK = 4
 # Of the search in a checkpoint. The notes number the shorter lines, so their order is part of the format.
 NOTES_VERSION = 1
+
+
+class SavedSearch(NamedTuple):
+    """The notes of a `Search`, with their version."""
+
+    version: int
+    stack: list[Any]
+    step: int
+    centre: list[int] | None
+    leaders: list[Any]
+    solved: list[Any]
+    bounds: list[Any]
+
+
+SAVED_SEARCH = Kind("allocation", SavedSearch)
 
 
 def checked_places(line: Line, objective: Objective, places: object) -> int:
@@ -42,15 +59,15 @@ def checked_places(line: Line, objective: Objective, places: object) -> int:
 def best_allocation(line: Line, objective: Objective, places: int, seconds: float, job: Job) -> Allocation:
     """Collective. After so many `seconds` no new solve begins, but every run makes one round of solves."""
     search, solver, team = Search(line, objective, places, job.settings.tol), Solver(objective, job), job.team
-    if saved := job.notes.get(TASK):
-        if saved["version"] == NOTES_VERSION:
-            search.resume(saved)
+    if saved := job.journal.get(SAVED_SEARCH):
+        if saved.version == NOTES_VERSION:
+            search.resume(saved._asdict())
         elif team.rank == 0:
             log.warning("the checkpoint holds a newer tandemlab's search, so this one starts afresh")
 
     def note() -> dict[str, Any]:
-        """Puts the search in the job's notes, as they would be read back. It has no arrays to save."""
-        job.notes[TASK] = json.loads(json.dumps({"version": NOTES_VERSION, **search.notes()}))
+        """Puts the search in the job's journal, as it would be read back. It has no arrays to save."""
+        job.journal.put(SAVED_SEARCH, SavedSearch(NOTES_VERSION, **json.loads(json.dumps(search.notes()))))
         return {}
 
     wanted = 1 if team.size == 1 else SOLVES_PER_RANK * team.size
@@ -60,19 +77,15 @@ def best_allocation(line: Line, objective: Objective, places: int, seconds: floa
                 note()
             for question, finding in zip(questions, solver.answers(questions), strict=True):
                 search.record(question, finding)
-        if search.finished or team.broadcast(job.seconds >= seconds):
+        if search.finished or team.broadcast(job.tally.seconds >= seconds):
             break
-        # A change in the notes tells a resumed job that it has advanced, and may stop again.
-        job.notes["rounds"] = job.notes.get("rounds", 0) + 1
+        job.journal.has_news = True
         _report(search, job)
-        job.poll(team, TASK, note)
+        job.journal.poll(team, TASK, note)
     search.questions(1)  # Drops the splits that the last solves have settled.
-    if job.keeper and not search.finished:
-        try:
-            job.keeper.save(team, Snapshot(TASK, note(), job.notes))
-        except StorageError as error:
-            if team.rank == 0:
-                log.warning("the search cannot be resumed from where it ended: %s", error)
+    if not search.finished:
+        with suppress(Stopped):  # the search has ended anyway
+            job.journal.poll(team, TASK, note, at_least=SAVE)
     return _result(search, line, objective, job)
 
 
@@ -80,7 +93,9 @@ def _report(search: Search, job: Job) -> None:
     if job.progress and job.team.rank == 0:
         splits = search.everything.size
         job.progress(
-            Progress(TASK, 0, job.cycles, math.inf, job.settings.tol, splits - search.splits_left, splits)
+            Progress(
+                TASK, 0, job.tally.cycles, math.inf, job.settings.tol, splits - search.splits_left, splits
+            )
         )
 
 

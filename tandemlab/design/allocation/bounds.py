@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from tandemlab.cached import cached_property
-from tandemlab.design.allocation.relaxations import Stretch, stretches
+from tandemlab.design.allocation.relaxations import ShorterLine, shorter_lines
 from tandemlab.design.allocation.solves import Finding, Question
 from tandemlab.design.allocation.splits import Family, Split
 from tandemlab.design.objective import Objective
@@ -60,8 +60,8 @@ class _Solved:
         return self._known[buffers]
 
 
-class Bounds:
-    """Stretches of equal stations are one kind of line, and share their solves."""
+class SplitBounds:
+    """Runs of equal stations are one kind of line, and share their solves."""
 
     def __init__(self, line: Line, objective: Objective, even: Split) -> None:
         self._line, self._objective, self._places = line, objective, sum(even)
@@ -70,11 +70,11 @@ class Bounds:
         self._solved: dict[int, _Solved] = {}
 
     @cached_property
-    def _stretches(self) -> list[tuple[int, Stretch, Axes]]:
+    def _shorter_lines(self) -> list[tuple[int, ShorterLine, Axes]]:
         kinds: dict[tuple[Any, ...], int] = {}
         return [
             (kinds.setdefault(each.line.stations, len(kinds)), each, Axes.of(each.line, self._axes.saturated))
-            for each in stretches(self._line, self._objective, self._places)
+            for each in shorter_lines(self._line, self._objective, self._places)
         ]
 
     def add(self, kind: int, buffers: Split, finding: Finding) -> None:
@@ -82,8 +82,8 @@ class Bounds:
 
     def add_split(self, split: Split, value: float) -> None:
         """Every shorter line does at least as well as this split, which spares solves that could not help."""
-        for kind, stretch, _ in self._stretches:
-            buffers = stretch.buffers(Family.single(split), split)
+        for kind, shorter, _ in self._shorter_lines:
+            buffers = shorter.buffers(Family.single(split), split)
             self._solved.setdefault(kind, _Solved(len(buffers))).narrow(buffers, value, math.inf)
 
     def findings(self) -> Iterator[tuple[int, Split, Finding]]:
@@ -95,14 +95,14 @@ class Bounds:
         if bar == -math.inf:
             return False
         ceiling, untried = family.ceiling, []
-        for kind, stretch, axes in self._stretches:
-            buffers, solved = stretch.buffers(family, ceiling), self._solved.get(kind)
+        for kind, shorter, axes in self._shorter_lines:
+            buffers, solved = shorter.buffers(family, ceiling), self._solved.get(kind)
             low, high = solved.bracket(buffers) if solved else (-math.inf, math.inf)
             if high <= bar:
                 return True
             earlier = solved.findings.get(buffers) if solved else None
             if low <= bar and not (earlier and earlier.final):
-                untried.append(Question(kind, stretch.line, buffers, states_of(axes, buffers), bar))
+                untried.append(Question(kind, shorter.line, buffers, states_of(axes, buffers), bar))
         own = states_of(self._axes, family.first)
         budget = COST_SHARE * min(family.size, self._most_states) * (own + SETUP_STATES) - SETUP_STATES
         for question in sorted(untried, key=lambda question: question.states):

@@ -31,7 +31,7 @@ from tandemlab.model.station import Station
 
 
 @dataclass(frozen=True)
-class Stretch:
+class ShorterLine:
     """The stations from `start` on, as a `line` without buffers."""
 
     line: Line
@@ -60,7 +60,7 @@ def is_own_mirror_image(line: Line, objective: Objective) -> bool:
     return objective.saturated and single and stations == stations[::-1]
 
 
-def stretches(line: Line, objective: Objective, places: int) -> Iterator[Stretch]:
+def shorter_lines(line: Line, objective: Objective, places: int) -> Iterator[ShorterLine]:
     """All that bound the objective, for any split of so many places. The shortest come first."""
     stations = [_never_slower(_bare(station)) for station in line.stations]
     if objective.dynamic:
@@ -77,11 +77,11 @@ def stretches(line: Line, objective: Objective, places: int) -> Iterator[Stretch
                 continue
             if objective.saturated:
                 first = _saturated(first) if start else _saturated(line.stations[0], held=first.servers)
-                yield Stretch(Line(stations=[first, *others], blocking=line.blocking), start, None)
+                yield ShorterLine(Line(stations=[first, *others], blocking=line.blocking), start, None)
             else:
                 first = replace(first, join_probability=_most_joining(line.stations[0], own=not start))
                 shorter = Line(stations=[first, *others], customers=customers, blocking=line.blocking)
-                yield Stretch(shorter, start, sum(station.servers for station in stations[:start]))
+                yield ShorterLine(shorter, start, sum(station.servers for station in stations[:start]))
 
 
 def _bare(station: Station) -> Station:

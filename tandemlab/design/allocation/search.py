@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from tandemlab.design.allocation.bounds import Bounds, states_of
+from tandemlab.design.allocation.bounds import SplitBounds, states_of
 from tandemlab.design.allocation.leaders import RANKED, Leaders
 from tandemlab.design.allocation.relaxations import is_own_mirror_image, with_buffers
 from tandemlab.design.allocation.solves import WHOLE, Finding, Question
@@ -37,7 +37,7 @@ class Search:
         self._line = with_buffers(line, self.even)
         self._axes, self._tol = Axes.of(self._line, objective.saturated), tol
         self._mirrored = is_own_mirror_image(line, objective)
-        self.leaders, self.bounds = Leaders(tol), Bounds(self._line, objective, self.even)
+        self.leaders, self.bounds = Leaders(tol), SplitBounds(self._line, objective, self.even)
         self.solved: dict[Split, Finding] = {}
         self._stack = [Family.single(self.even)]
         """The families that are neither ruled out nor ranked. The last is next."""

@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 from tandemlab.design.allocation.relaxations import with_buffers
 from tandemlab.design.allocation.splits import Split
 from tandemlab.design.objective import Objective, solve_objective
-from tandemlab.design.start import Start
 from tandemlab.design.sweep import LARGE_STATES
 from tandemlab.errors import ConvergenceError, TooLargeError
 from tandemlab.model.line import Line
 from tandemlab.solvers.bracket import relative_width
 from tandemlab.solvers.job import Job
+from tandemlab.solvers.start import Start
 
 # Brackets are this share of the tolerance wide, which leaves the rest for telling ties.
 TOL_SHARE = 1 / 8
@@ -58,8 +57,7 @@ class Finding(NamedTuple):
 
 class Solver:
     def __init__(self, objective: Objective, job: Job) -> None:
-        self._objective, self._job = objective, job
-        self._settings = replace(job.settings, tol=job.settings.tol * TOL_SHARE)
+        self._objective, self._job = objective, job.with_settings(tol=job.settings.tol * TOL_SHARE)
         self._starts: dict[int, dict[Split, Start]] = {}
         self._large_start: dict[int, Start] = {}
 
@@ -67,18 +65,16 @@ class Solver:
         """Collective: for one large question, or for any number of small ones."""
         job, team = self._job, self._job.team
         if questions[0].large:
-            settings, job.settings = job.settings, self._settings
-            try:
-                return [self._answer(questions[0], job)]
-            finally:
-                job.settings = settings
+            return [self._answer(questions[0], job)]
         shares: list[list[int]] = [[] for _ in range(team.size)]
         for k in sorted(range(len(questions)), key=lambda k: -questions[k].states):
             min(shares, key=lambda share: sum(questions[j].states for j in share)).append(k)
-        alone = Job(settings=self._settings)
+        alone = Job(settings=job.settings)
         mine = team.agree(lambda: {k: self._answer(questions[k], alone) for k in sorted(shares[team.rank])})
-        parts = team.collect((mine, alone.cycles))
-        job.cycles += sum(cycles for _, cycles in parts)
+        parts = team.collect((mine, alone.tally))
+        for _, tally in parts:
+            job.tally.cycles += tally.cycles
+            job.tally.stages |= tally.stages
         found = {k: finding for part, _ in parts for k, finding in part.items()}
         return [found[k] for k in range(len(questions))]
 
@@ -104,7 +100,7 @@ class Solver:
             self._keep(question, solved.start)
         if outcome.eliminated is not None:  # the exact value of one policy
             low, high = outcome.gain, high if self._objective.dynamic else outcome.gain
-        elif not outcome.at_floor and enough(low, high) and relative_width(low, high) > self._settings.tol:
+        elif not outcome.at_floor and enough(low, high) and relative_width(low, high) > job.settings.tol:
             return Finding(low, high)
         return Finding(low, high, True, outcome.gain, solved.method)
 

@@ -22,14 +22,16 @@ from tandemlab.chain.row_rates import RowRates
 from tandemlab.demand.customers import Customers
 from tandemlab.demand.earnings import best_earnings, menu_pieces, table_pieces
 from tandemlab.demand.response import best_prices, menu_envelope
+from tandemlab.lines.axes import Axes
 from tandemlab.lines.rates import LineRates
+from tandemlab.solvers.problem import Vectors
 
 # Exact prices are found in every step only on lines so small that a table would cost more.
 TABULATE_ABOVE = 10_000
 
 
 class Bellman:
-    """The decision problem that `solvers.iteration.iterate` takes.
+    """The operator that policy iteration takes.
 
     The flat box is a stack of planes, and an arrival moves a state to the next plane.
     """
@@ -51,11 +53,17 @@ class Bellman:
         self._exact_terms: tuple[Floats, Floats] | None = None
         self._menus = [menu_envelope(customers) for customers in classes]
         self._sharp = [menu_pieces(menu) if menu else None for menu in self._menus]
-        self.exact = all(self._menus) or math.prod(box.shape) <= TABULATE_ABOVE
+        self._exact = all(self._menus) or math.prod(box.shape) <= TABULATE_ABOVE
         """Whether continuous prices are found exactly, as a certificate needs, and not from a table."""
         self.has_choices = any(not menu or len(menu.switches) for menu in self._menus)
         revenue, self._demand = np.sum([best_earnings(c, np.zeros(1)) for c in classes], axis=(0, 2)).tolist()
         self.reward_scale = revenue + sum(float(table.max()) for table in rates.holding)
+
+    @staticmethod
+    def vectors(axes: Axes, classes: Sequence[Customers]) -> Vectors:
+        """The certificate of continuous prices takes two, and holding costs by state one. Prices are read."""
+        continuous = not all(map(menu_envelope, classes))
+        return Vectors(kept=2 * continuous + axes.after_service, rates=1, reading=2 * len(classes))
 
     def _open(self, precision: Precision) -> None:
         self._arrivals = self._box.vector(0, precision)
@@ -74,9 +82,13 @@ class Bellman:
     def bracket(self, bias: Floats) -> tuple[float, float]:
         self._box.exchange(bias)
         self._exact_terms = None  # frees the last ones first
-        if self.exact and not all(self._menus):
+        if self._exact and not all(self._menus):
             self._exact_terms = self._exact_earnings(bias)
         return self._box.team.span(*self._evaluate(bias, self._sharp))
+
+    def make_exact(self) -> bool:
+        was_exact, self._exact = self._exact, True
+        return not was_exact
 
     def improve(self, bias: Floats, slack: float, residual: Reals | None, centre: float, unit: float) -> None:
         ramped = [menu_pieces(menu, slack / len(self._menus)) if menu else None for menu in self._menus]
@@ -105,11 +117,6 @@ class Bellman:
         for cost in self._rates.holding_costs(self._axes.cells(box.padded)):
             box.grid(rewards)[...] -= cost
         return rewards
-
-    def rest(self) -> None:
-        """Give up the memory that only the next `improve` would need."""
-        self._exact_terms = None
-        self._open(self.chain.precision)
 
     def _evaluate(self, bias: Floats, menus: Sequence[Pieces | None], **outputs: Any) -> tuple[float, float]:
         """This rank's range of T."""
@@ -158,7 +165,7 @@ class Bellman:
 
     def prices(self, bias: Floats) -> Floats:
         """The best prices in the owned states: shape (classes, *region), NaN where none is quoted."""
-        box = self._box
+        box, self._exact_terms = self._box, None
         box.exchange(bias)
         prices = np.empty((len(self._classes), box.size))
         for customers, row in zip(self._classes, prices, strict=True):

@@ -2,69 +2,57 @@
 
 from __future__ import annotations
 
-from tandemlab.chain.box import Box
-from tandemlab.demand.response import menu_envelope
+from collections.abc import Callable, Sequence
+from functools import cache
+
+from tandemlab.demand.customers import Customers
+from tandemlab.lines.axes import Axes
 from tandemlab.lines.rates import LineRates
+from tandemlab.lines.smaller import smaller_line
 from tandemlab.model.line import Line
-from tandemlab.pricing.dynamic.solve import solve
-from tandemlab.pricing.sizing import solve_line
+from tandemlab.pricing.dynamic.bellman import Bellman
+from tandemlab.pricing.problems import line_problem
 from tandemlab.results.types import Optimum, statistics
-from tandemlab.solvers.bracket import Outcome
+from tandemlab.solvers.iterate import BIAS
 from tandemlab.solvers.job import Job
-from tandemlab.solvers.method import EVALUATION, Method
+from tandemlab.solvers.problem import Problem
+from tandemlab.solvers.solve import solve
+
+TASK = "dynamic prices"
+# Below this many states, a solve costs less than setting up a smaller one.
+SMALLEST_START = 1000
 
 
-def policy_vectors(line: Line) -> int:
-    """The policy takes the Krylov vectors' place, and outgrows them only with many classes.
-
-    The certificate of continuous prices takes two vectors.
-    """
-    return max(2 * len(line.customers) - 4, 0 if all(map(menu_envelope, line.customers)) else 2)
+def dynamic_problem(line: Line, task: str = TASK) -> Problem:
+    return _problem(Axes.of(line), cache(lambda: LineRates.of(line)), line.customers, task)
 
 
-def dynamic_optimum(line: Line, job: Job, task: str = "dynamic prices") -> Optimum:
+def _problem(axes: Axes, rates: Callable[[], LineRates], classes: Sequence[Customers], task: str) -> Problem:
+    """The `rates` grow with the buffers, and so wait until the line is known to fit."""
+
+    def smaller() -> Problem | None:
+        if axes.states < SMALLEST_START or (small := smaller_line(rates())).axes == axes:
+            return None
+        return _problem(small.axes, lambda: small, classes, task)
+
+    vectors = Bellman.vectors(axes, classes)
+    return line_problem(axes, task, vectors, lambda at, _: Bellman(rates(), classes, at.box), smaller=smaller)
+
+
+def dynamic_optimum(line: Line, job: Job, task: str = TASK) -> Optimum:
     """Collective. `task` names the solve in progress reports and checkpoints."""
-    return solve_line(
-        line,
-        EVALUATION,
-        job,
-        task,
-        lambda method: _solve(line, method, job, task),
-        fields=policy_vectors(line),
-        precise=lambda found: found[1].precise,
-    )[0]
-
-
-def _solve(line: Line, method: Method, job: Job, task: str) -> tuple[Optimum, Outcome]:
-    rates, classes = LineRates.of(line), line.customers
-    shape = rates.shape
-    solution = job.team.delegate(
-        method.partition.ranks,
-        lambda team: solve(
-            rates,
-            classes,
-            Box(method.partition, team),
-            job,
-            task=task,
-            tol=job.settings.tol,
-            direct=method.direct,
-        ),
-    )
-    outcome = job.team.broadcast(solution.outcome if solution else None)
-    assert outcome
-    bias = policy = None
-    if solution:
-        box = solution.bellman.chain.box
-        bias = box.region, box.owned(solution.bias)
-        policy = (slice(0, len(classes)), *box.region), solution.bellman.prices(solution.deciding)
-    best = Optimum(
+    problem, classes = dynamic_problem(line, task), len(line.customers)
+    solution = solve(problem, job)
+    outcome, part, policy = solution.proved, solution.part, None
+    if part and part.proof and isinstance(part.operator, Bellman):
+        policy = (slice(0, classes), *part.iterate.box.region), part.operator.prices(part.proof.deciding)
+    return Optimum(
         gain=outcome.gain,
         gain_bounds=outcome.bounds,
         gain_by_elimination=outcome.eliminated is not None,
         iterations=outcome.steps,
-        policy=job.state_array((len(classes), *shape), policy),
-        bias=job.state_array(shape, bias),
+        policy=job.state_array((classes, *problem.structure.shape), policy),
+        bias=solution.arrays[BIAS],
         warnings=outcome.warnings(job.settings.tol),
-        **statistics(job, line, rates.axes.states, method.name),
+        **statistics(job, line, problem.structure.states, solution.method),
     )
-    return best, outcome

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,11 +27,22 @@ from tandemlab.pricing.dynamic.optimum import dynamic_optimum
 from tandemlab.pricing.one_station.evaluation import CLOSED_FORM, held_by_first
 from tandemlab.results.types import LONGEST_ARRAY, Optimum, statistics
 from tandemlab.solvers.job import Job
+from tandemlab.solvers.journal import Kind
 
 # The first truncation has this many places beyond the last change in rates or costs.
 FIRST_MARGIN = 16
 # The optimality equations are cheap, and are solved at least this well.
 LOOSEST_TOL = 1e-12
+
+
+class Truncation(NamedTuple):
+    """The optimal gain at one capacity, and the width of its bracket."""
+
+    gain: float
+    width: float
+
+
+TRUNCATIONS = Kind("truncation", Truncation)
 
 
 def unbounded_dynamic_optimum(line: Line, job: Job) -> Optimum:
@@ -101,15 +112,15 @@ def _from_truncations(line: Line, job: Job) -> Optimum:
     tol, servers = job.settings.tol, line.stations[0].servers
     buffer, gain, width = constant_from(line) - servers + FIRST_MARGIN, math.nan, 0.0
     while buffer <= LONGEST_ARRAY:
-        task = f"dynamic prices at capacity {buffer + servers}"
-        if task not in job.notes:
-            cut = dynamic_optimum(line.with_buffer(buffer), job, task)
+        capacity = str(buffer + servers)
+        if not (solved := job.journal.get(TRUNCATIONS, capacity)):
+            cut = dynamic_optimum(line.with_buffer(buffer), job, f"dynamic prices at capacity {capacity}")
             new_width = cut.gain_bounds[1] - cut.gain_bounds[0]
             slack = max(tol * abs(cut.gain), width + new_width)
             if abs(cut.gain - gain) <= slack and (best := _accepted(line, job, cut, slack)):
                 return best
-            job.notes[task] = [cut.gain, new_width]
-        gain, width = job.notes[task]
+            solved = job.journal.put(TRUNCATIONS, Truncation(cut.gain, new_width), capacity)
+        gain, width = solved
         buffer *= 2
     raise ConvergenceError(
         f"did not converge: the gain, {gain:.12g} at a capacity of {buffer // 2 + servers:,}, is not yet the "

@@ -16,7 +16,7 @@ from tandemlab.chain.arrays import Floats, Indices
 from tandemlab.demand.customers import Customers
 from tandemlab.demand.earnings import best_earnings
 from tandemlab.lines.card import Band, Card
-from tandemlab.pricing.rule.offers import Offers
+from tandemlab.pricing.rule.band_prices import BandPrices
 from tandemlab.pricing.rule.runs import best_runs
 from tandemlab.pricing.rule.sample import Sample, importance
 
@@ -58,7 +58,7 @@ class Fit:
         variance = float(np.average((self._demand - mean) ** 2, weights=weights))
         self._importance = importance(weights, self._demand, mean, variance)
         grid = self._grid(costs)
-        self._offers = [Offers.of(customers, grid, costs, weights) for customers in classes]
+        self._offers = [BandPrices.of(customers, grid, costs, weights) for customers in classes]
         self._group_of = [self._grouped(own, n) for own, n in zip(sample.occupancies, shape, strict=True)]
         self._groups = [group[own] for group, own in zip(self._group_of, sample.occupancies, strict=True)]
 

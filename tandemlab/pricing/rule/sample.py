@@ -7,16 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tandemlab.chain.arrays import Floats, Indices, extent
-from tandemlab.chain.box import Box, c_strides
+from tandemlab.chain.arrays import Floats, Indices
+from tandemlab.chain.box import Box
 from tandemlab.lines.rates import LineRates
 
 # A card has about a hundred numbers, so more states than this add time and next to no gain.
 MOST_STATES = 20_000
 # Every state weighs at least this share of the mean, so that a card is sensible off the beaten track too.
 LEAST_WEIGHT = 1e-6
-# Multiples of the golden ratio, in 64 bits, spread evenly. They pick the same states on any number of ranks.
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +42,8 @@ class Sample:
         weights = (box.owned(law) / box.total(law) + LEAST_WEIGHT / axes.states) * paying
         costs = np.where(weights > 0, box.owned(costs) / rates.staying(cells), 0.0)
         chances = _chances(weights, costs, box)
-        numbers = np.zeros(extent(box.region), np.uint64)
-        for coordinate, stride in zip(cells, c_strides(box.shape), strict=True):
-            numbers += (coordinate * stride).astype(np.uint64)
-        drawn = (weights > 0) & (numbers * _GOLDEN <= chances * 2.0**64)
-        mine = numbers[drawn].astype(np.int64), weights[drawn] / chances[drawn], costs[drawn]
+        drawn = (weights > 0) & (box.scrambled() <= chances)
+        mine = box.numbers()[drawn], weights[drawn] / chances[drawn], costs[drawn]
         states, weights, costs = map(np.concatenate, zip(*team.collect(mine), strict=True))
         order = states.argsort()
         chosen, stations = np.unravel_index(states[order], box.shape), range(axes.stations)

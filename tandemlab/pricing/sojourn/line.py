@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from tandemlab.chain.arrays import Floats, whole
+from tandemlab.chain.arrays import whole
 from tandemlab.chain.assembly import scipy_matrix
 from tandemlab.errors import TooLargeError
 from tandemlab.lines.axes import Axes
 from tandemlab.lines.emptying import entry_flow, fastest_events, lone_passage, longest_emptying, slowest_stage
 from tandemlab.model.line import Line
-from tandemlab.pricing.evaluation import PricedChain
+from tandemlab.pricing.problems import PricedChain
 from tandemlab.pricing.sojourn.distribution import (
     TRUNCATION,
     Distribution,
@@ -24,10 +24,10 @@ from tandemlab.pricing.sojourn.distribution import (
 )
 from tandemlab.pricing.sojourn.squaring import Squares
 from tandemlab.pricing.sojourn.stepping import by_stepping
-from tandemlab.solvers.evaluation import Solved
 from tandemlab.solvers.job import Job
+from tandemlab.solvers.journal import Kind
 from tandemlab.solvers.method import MOST_STATES
-from tandemlab.solvers.multilevel.weights import as_weights
+from tandemlab.solvers.solve import Part
 
 TASK = "sojourn times"
 # Squaring keeps about ten matrices of this many rows and columns, 300 MB in all.
@@ -42,6 +42,18 @@ MOST_WORK = 5e10
 OVERRUN = 4
 # In the time of one state's part in a tick: a tick's own cost, and a multiplication in a square.
 TICK_COST, SQUARING_COST = 2000, 0.02
+# In a checkpoint, the law of those who have not left yet.
+STAYING = "staying"
+
+
+class Emptying(NamedTuple):
+    """The probability of leaving at each of the `ticks` so far."""
+
+    ticks: int
+    ends: list[float]
+
+
+EMPTYING = Kind("emptying", Emptying)
 
 
 class Sojourns:
@@ -80,69 +92,50 @@ class Sojourns:
             f"than the rest, or cut the buffers: up to {MOST_SQUARED:,} states, any rates will do"
         )
 
-    def keys(
-        self, priced: PricedChain, solved: Solved, measures: Mapping[str, Any], task: str
-    ) -> dict[str, Any]:
-        """Collective over the chain's team: the keys that the `measures` gain.
-
-        A checkpoint goes by the name of the solve's `task`, and holds what lets that end at once.
-        """
-        chain, law, mean = priced.chain, solved.law, measures["mean_sojourn_time"]
+    def keys(self, part: Part, measures: Mapping[str, Any]) -> dict[str, Any]:
+        """Collective over the part's team: the keys that the `measures` gain."""
+        priced, axes, mean = cast(PricedChain, part.operator), self._axes, measures["mean_sojourn_time"]
         if mean is None:
             return without_customers(self._levels, measures["warnings"])
-        weights = as_weights(law, chain.box)
-        saved_too = (
-            {} if solved.bias is None else {"stationary": law, "bias": solved.bias, "weights": weights}
-        )
-        box, job, axes = chain.box, self._job, self._axes
-        entering, outflow = entry_flow(axes, chain, law), box.vector()
+        chain, box = priced.chain, part.iterate.box
+        entering, outflow = entry_flow(axes, chain, part.iterate.law), box.vector()
         entering /= box.total(entering)
         for move in chain.moves[1:]:
             box.grid(outflow)[...] += chain.rates(move)
         top_rate = box.team.max(float((box.owned(outflow) * axes.possible(axes.cells(box.region))).max()))
         del outflow
-
-        def pause(left: float, **vectors: Floats) -> None:
-            job.report(TASK, axes.states, left, negligible(self._levels))
-            job.poll(
-                box.team, task, lambda: {k: box.state_array(v) for k, v in {**saved_too, **vectors}.items()}
-            )
-
         found: Distribution
         if self._squares_pay(mean, top_rate, box.team.size):
             cells, start = self._small, box.state_array(entering).gather().ravel()
             generator = scipy_matrix(axes.shape, priced.rates.services)[cells][:, cells]
-            found = Squares(generator, start[cells], pause)
+            found = Squares(generator, start[cells], lambda left: self._pause(part, left))
         else:
-            found = self._stepped(priced, entering, mean, top_rate, task, pause)
+            part.iterate.vectors[STAYING] = entering
+            found = self._stepped(part, mean, top_rate)
+            del part.iterate.vectors[STAYING]
         return sojourn_keys(found, self._levels, mean)
 
-    def _stepped(
-        self,
-        priced: PricedChain,
-        law: Floats,
-        mean: float,
-        top_rate: float,
-        task: str,
-        pause: Callable[..., None],
-    ) -> Distribution:
-        box, job = priced.chain.box, self._job
-        saved = job.saved_arrays(task)
-        if "staying" in saved and TASK in job.notes:
-            box.owned(law)[...] = saved["staying"][box.region]
-        else:
-            job.notes[TASK] = []
-        ends = job.notes[TASK] = list(job.notes[TASK])
+    def _pause(self, part: Part, left: float) -> None:
+        """A checkpoint goes by the name of the solve, and holds what lets that end at once."""
+        self._job.report(TASK, self._axes.states, left, negligible(self._levels))
+        part.watch.poll()
+
+    def _stepped(self, part: Part, mean: float, top_rate: float) -> Distribution:
+        iterate, journal, ranks = part.iterate, self._job.journal, part.iterate.box.team.size
+        saved, before, ends = journal.saved_arrays(part.watch.task), journal.get(EMPTYING), []
+        if before and STAYING in saved:
+            iterate.restore(saved, [STAYING])
+            ends += before.ends
         goal = min(negligible(self._levels), TRUNCATION * mean / longest_emptying(self._line))
 
         def finished(left: float) -> bool:
             if left <= goal:
                 return True
-            if len(ends) > OVERRUN * self._limit(box.team.size):
-                raise self._refusal(f"more than {len(ends):.1e}", top_rate, box.team.size)
-            pause(left, staying=law)
+            if len(ends) > OVERRUN * self._limit(ranks):
+                raise self._refusal(f"more than {len(ends):.1e}", top_rate, ranks)
+            journal.put(EMPTYING, Emptying(len(ends), ends))
+            self._pause(part, left)
             return False
 
-        found = by_stepping(priced.rates.services, box, top_rate, law, ends, finished)
-        del job.notes[TASK]
-        return found
+        events = cast(PricedChain, part.operator).rates.services
+        return by_stepping(events, iterate.box, top_rate, iterate.vectors[STAYING], ends, finished)

@@ -16,7 +16,7 @@ from tandemlab.pricing.sojourn.distribution import poisson_weights
 # The clock is this much faster than any state's events, so that rounding makes no probability negative.
 HEADROOM = 1.02
 # Ticks between two looks at what is left.
-STINT = 32
+BATCH = 32
 # Anything smaller is dropped, before it becomes a subnormal number and slows the products.
 SMALLEST = 1e-200
 
@@ -59,8 +59,8 @@ def by_stepping(
     scaled = [Event(e.rate / rate, e.shift, e.factors, diagonal=cast(Any, e.diagonal)) for e in events]
     chain, change = LocalChain.of(scaled, box), box.vector()
     while not finished(left := box.total(law)):
-        ended = np.zeros(STINT)
-        for tick in range(STINT):
+        ended = np.zeros(BATCH)
+        for tick in range(BATCH):
             chain.transposed_product(law, change)
             law += change
             if box.team.rank == 0:

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tandemlab.cached import cached_property
 from tandemlab.chain.arrays import Floats
-from tandemlab.pricing.static.price_search import TIE, Outcome
+from tandemlab.pricing.static.peaks import Earnings, Judge
+from tandemlab.pricing.static.price_sets import TIE
 from tandemlab.pricing.static.probes import Probe
 from tandemlab.pricing.static.traits import Traits
 
@@ -19,20 +19,20 @@ STENCIL = 6
 SPACING, SHARPEST = 2e-4, 0.02
 # Below this load everything is nearly linear in the rate, so the spacing shrinks no further.
 LIGHT_LOAD = 0.01
-# This many samples of a cell resolve the extremes of its polynomials.
-CELL_SAMPLES = 64
+# The estimate's greatest gain over some rates is taken from this many of them, and the probes among them.
+SAMPLES = 64
 
 
 class Estimate:
     """The gain (R − x W) / u − H(0), where u = 1/A and the cost per customer W are interpolated.
 
     Both are nearly linear in light traffic and in overload. Each cell between two probes has a polynomial
-    in Newton's form. This is the price search's `Congestion`.
+    in Newton's form.
     """
 
     def __init__(self, probes: Sequence[Probe], traits: Traits) -> None:
         """`probes` are sorted by rate. The first is at rate 0, and the last is not."""
-        self.crowding_hurts = traits.crowding_hurts
+        self._crowding_hurts = traits.crowding_hurts
         light = min(LIGHT_LOAD / traits.lone_time, probes[-1].rate)
         spacing = min(SPACING, SHARPEST / traits.longest)
         kept = [probes[0]]
@@ -43,7 +43,6 @@ class Estimate:
         self._empty_cost, share = traits.empty_cost, (least + most) / 2 + share_offset
         holding = revenues * share - (lows + highs) / 2 - gain_offset - traits.empty_cost
         cost = np.append(traits.lone_cost, holding[1:] / (self.rates * share)[1:])
-        self._money = float(np.abs([*revenues, *lows]).max()) or 1.0
         self._last = float(1 / share[-1]), float(cost[-1])
         self._fit(np.array([1 / share, cost]))
 
@@ -61,7 +60,7 @@ class Estimate:
         degree = np.arange(stencils.shape[1])
         # A bend that could turn a monotone function round is the echo of a sharp knee nearby.
         bend = np.abs(terms[..., 2:] * np.cumprod(0.5 - self._nodes, axis=1)[:, 1:-1]).sum(axis=-1)
-        wild = ((bend > np.abs(terms[..., 1]) / 4) & self.crowding_hurts)[..., None]
+        wild = ((bend > np.abs(terms[..., 1]) / 4) & self._crowding_hurts)[..., None]
         self._terms = np.where(wild & (degree > 1), 0, terms)
 
     def over(self, rate: Floats, revenue: Floats) -> tuple[Floats, Floats]:
@@ -79,25 +78,16 @@ class Estimate:
         du, dw, net = np.where(beyond, per_rate, du), np.where(beyond, 0, dw), revenue - rate * w
         return net / u - self._empty_cost, w + rate * dw + net * du / u
 
-    @cached_property
-    def _samples(self) -> tuple[Floats, Floats, Floats]:
-        """Rates, with the admitted share and minus the holding cost. Both allow for a peak between rates."""
-        rates = np.linspace(self.rates[:-1], self.rates[1:], CELL_SAMPLES, endpoint=False, axis=1)
-        rates = np.append(rates, self.rates[-1])
-        unpaid, paid = (self.over(rates, np.full(rates.size, revenue))[0] for revenue in (0.0, self._money))
-        curves = np.array([(paid - unpaid) / self._money, unpaid + self._empty_cost])
-        share, saving = curves + np.pad(np.abs(np.diff(curves, 2)), ((0, 0), (1, 1)), "edge")
-        return rates, share, saving
+    def as_judge(self) -> Judge:
+        def earnings(rate: float, revenue: float) -> Earnings:
+            gains, costs = self.over(np.array([rate]), np.array([revenue]))
+            gain = float(gains[0]) + self._empty_cost
+            return Earnings(gain, TIE * (revenue + abs(gain)), float(costs[0]))
 
-    def ceiling(self, least_rate: float, most_rate: float, revenue: float) -> float:
-        """The most that the estimate gives this revenue at any rate in this range, above the empty line."""
-        rates, share, saving = self._samples
-        first, last = rates.searchsorted([least_rate, most_rate])
-        cover = slice(max(first - 1, 0), last + 1)
-        return float((revenue * share[cover] + saving[cover]).max())
+        def ceiling(least_rate: float, most_rate: float, revenue: float) -> float:
+            rates = np.append(
+                np.linspace(least_rate, most_rate, SAMPLES), self.rates.clip(least_rate, most_rate)
+            )
+            return float(self.over(rates, np.full(rates.size, revenue))[0].max()) + self._empty_cost
 
-    def judge(self, rate: float, revenue: float) -> Outcome:
-        """The estimate, as the price search takes it."""
-        gains, costs = self.over(np.array([rate]), np.array([revenue]))
-        gain = float(gains[0]) + self._empty_cost
-        return Outcome(gain, TIE * (revenue + abs(gain)), float(costs[0]))
+        return Judge(earnings, self._crowding_hurts, ceiling)

@@ -9,7 +9,7 @@ from tandemlab.demand.response import simple_price
 from tandemlab.lines.size import box_states, has_closed_form
 from tandemlab.model.line import Line
 from tandemlab.pricing.one_station.evaluation import CLOSED_FORM, static_arrays
-from tandemlab.pricing.static.price_search import TIE
+from tandemlab.pricing.static.price_sets import TIE
 from tandemlab.pricing.static.probes import Probe
 from tandemlab.pricing.static.search import StaticSearch
 from tandemlab.pricing.static.station_optimum import best_static_prices

@@ -13,13 +13,17 @@ import numpy as np
 from tandemlab.chain.arrays import Floats
 from tandemlab.demand.customers import Customers
 from tandemlab.demand.peaks import price_grid
-from tandemlab.demand.response import best_prices
+from tandemlab.demand.response import best_prices, listed_prices
 from tandemlab.errors import TooLargeError
 
+# Gains that differ by less than this share of the money that changes hands are equal.
+TIE = 2e-13
 # Pairs of offers are formed this many at a time, which bounds the memory.
 _CHUNK = 10**6
 # This many pairs take seconds to sift; where none can be dropped, far fewer fill the memory.
 _MOST_PAIRS, _MOST_OFFERS = 2 * 10**8, 2 * 10**6
+# Where the curve may miss the best prices, the classes' grids are combined, keeping this many offers for each.
+BANDS = 1000
 # A sample is drawn from this many times as many bands as it keeps, so that their edges hardly matter.
 _FINER = 4
 # As many costs as one law's own grid has prices.
@@ -37,6 +41,9 @@ class Offers(NamedTuple):
 
     def take(self, rows: np.typing.ArrayLike) -> Offers:
         return Offers(*(column[np.asarray(rows)] for column in self))
+
+    def joined(self, other: Offers) -> Offers:
+        return Offers(*map(np.concatenate, zip(self, other, strict=True)))
 
 
 class Curve(NamedTuple):
@@ -65,7 +72,26 @@ def marginal_revenue(customers: Customers, price: float) -> float:
     return price if np.isnan(markup) else price - markup
 
 
-def is_concave(customers: Customers, least_cost: float) -> bool:
+def grids_off_the_curve(classes: Sequence[Customers], crowding_hurts: bool) -> list[Floats] | None:
+    """A menu for every class if the curve may miss the best prices, and otherwise None.
+
+    Beside other classes, a revenue that is not concave in the rate may be best at a price that answers no cost.
+    """
+    menus = [listed_prices(customers) for customers in classes]
+    free = [customers for customers, menu in zip(classes, menus, strict=True) if menu is None]
+    if len(free) < 2 or all(_is_concave(customers, _least_cost(crowding_hurts)) for customers in free):
+        return None
+    return [
+        price_grid(c.reservation_price).prices if m is None else m
+        for c, m in zip(classes, menus, strict=True)
+    ]
+
+
+def _least_cost(crowding_hurts: bool) -> float:
+    return 0.0 if crowding_hurts else -np.inf
+
+
+def _is_concave(customers: Customers, least_cost: float) -> bool:
     """Whether the marginal revenue never falls once it has passed `least_cost`."""
     grid = price_grid(customers.reservation_price)
     passed = np.maximum.accumulate(grid.marginal > least_cost)
@@ -73,7 +99,7 @@ def is_concave(customers: Customers, least_cost: float) -> bool:
     return bool(np.all(marginal[1:] >= marginal[:-1] - _NOISE * grid.prices[passed][1:]))
 
 
-def curve(classes: Sequence[Customers], least_cost: float) -> Curve:
+def curve(classes: Sequence[Customers], crowding_hurts: bool) -> Curve:
     """One class moves along its own price; several move along the cost that each answers best."""
     if not classes:
         return Curve(classes, np.zeros(1), lambda t: np.zeros((t.size, 0)), float)
@@ -83,7 +109,7 @@ def curve(classes: Sequence[Customers], least_cost: float) -> Curve:
             classes, grids[0].prices, lambda t: t[:, None], lambda t: marginal_revenue(classes[0], t)
         )
     costs = np.unique(np.concatenate([[0.0], *(grid.marginal for grid in grids)]))
-    costs = costs[np.isfinite(costs) & (costs >= least_cost)]
+    costs = costs[np.isfinite(costs) & (costs >= _least_cost(crowding_hurts))]
     costs = np.unique(np.append(costs[:: costs.size // _COSTS + 1], costs[-1]))
     return Curve(classes, costs, lambda t: np.column_stack([best_prices(c, t) for c in classes]), float)
 
@@ -119,8 +145,8 @@ def _merge(known: Offers, left: Offers, right: Offers, crowding_hurts: bool, ban
     else:
         wanted = np.ones(rate.shape, bool) if bands is None else _band_leaders(rate, revenue, bands)
     i, j = np.nonzero(wanted)
-    fresh = (np.hstack([left.prices[i], right.prices[j]]), rate[i, j], revenue[i, j])
-    return _sift(Offers(*(np.concatenate(both) for both in zip(known, fresh, strict=True))), crowding_hurts)
+    fresh = Offers(np.hstack([left.prices[i], right.prices[j]]), rate[i, j], revenue[i, j])
+    return _sift(known.joined(fresh), crowding_hurts)
 
 
 def _band_leaders(rate: Floats, revenue: Floats, bands: int) -> np.typing.NDArray[np.bool_]:

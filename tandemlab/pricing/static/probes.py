@@ -7,26 +7,25 @@ H the mean holding cost. A probe brackets the gain and A, which tells on all pri
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 from tandemlab.analytic.one_station.birth_death import has_costs
-from tandemlab.chain.box import Box
-from tandemlab.chain.team import Team
 from tandemlab.demand.customers import Customers
 from tandemlab.demand.distributions import Empirical
 from tandemlab.errors import ConvergenceError
-from tandemlab.lines.rates import LineRates, shifts
-from tandemlab.lines.size import sized
 from tandemlab.model.line import Line
-from tandemlab.pricing.dynamic.solve import Solution, solve
+from tandemlab.pricing.dynamic.optimum import dynamic_problem
 from tandemlab.pricing.evaluation import measure
-from tandemlab.pricing.sizing import extra_vectors
-from tandemlab.pricing.static.price_search import TIE
+from tandemlab.pricing.static.price_sets import TIE
 from tandemlab.pricing.static.traits import Traits
 from tandemlab.solvers.job import Job
-from tandemlab.solvers.method import EVALUATION, choose_method
+from tandemlab.solvers.journal import Kind
+from tandemlab.solvers.method import choose_method
+from tandemlab.solvers.problem import Want
+from tandemlab.solvers.solve import Enough, solve
+from tandemlab.solvers.start import Start
 
 # Below this load customers never meet, to double precision, and the line needs no solve.
 LONE_LOAD = 1e-17
@@ -34,9 +33,6 @@ LONE_LOAD = 1e-17
 WARM_REACH = 8.0
 # A bracket this narrow, beside the money that changes hands, is not worth a second method at any tolerance.
 NARROW_ENOUGH = 1e-10
-
-Enough = Callable[[float, float], bool]
-Bracket = tuple[float, float]
 
 
 class Probe(NamedTuple):
@@ -66,19 +62,21 @@ class Probe(NamedTuple):
         return 0.0 if self.low <= 0 <= self.high else (self.low + self.high) / 2 + self.gain_offset
 
 
+# Where there are holding costs a probe takes two solves. After the first it knows only its gain.
+PROBES, PROBE_GAINS = Kind("probe", Probe), Kind("probe_gain", Probe)
+
+
 class Prober:
-    """Collective. Probes are kept in the job's notes under `task`, so a resumed job repeats none."""
+    """Collective. Probes are kept in the job's journal, so a resumed job repeats none."""
 
     def __init__(self, line: Line, job: Job, task: str) -> None:
         self._line, self._job, self._task = line, job, task
-        self._costly = costly = any(has_costs(station) for station in line.stations)
-        # A start keeps two vectors besides those that it hands on; with costs there are two starts.
-        with sized(line) as axes:
-            fields = 2 + 4 * costly + extra_vectors(axes)
-            self.method = choose_method(axes.shape, shifts(axes), EVALUATION, job, fields)
+        self._costly = any(has_costs(station) for station in line.stations)
+        problem = dynamic_problem(self._stream(1, 1)).beside(Start.VECTORS * (1 + self._costly))
+        self.method = choose_method(problem, Want.BIAS, job)
         self.traits = Traits.of(line)
         self._count, self._iterating = 0, not self.method.direct
-        self._starts: dict[str, tuple[float, Solution]] = {}
+        self._starts: dict[bool, tuple[float, Start]] = {}
 
     def probe(
         self, rate: float, revenue: float, tol: float, enough: Enough = lambda low, high: False
@@ -87,26 +85,30 @@ class Prober:
         if rate * self.traits.lone_time < LONE_LOAD or not self.traits.empty_join:
             return lone_probe(self.traits, rate, revenue)
         self._count += 1
-        task, job = f"{self._task}, solve {self._count}", self._job
-        if job.notes.get(task, [])[:2] != [rate, revenue]:
+        task, journal = f"{self._task}, solve {self._count}", self._job.journal
+        found = journal.get(PROBES, self._key)
+        if not found or found[:2] != (rate, revenue):
             found = self._by_bias(rate, revenue, task, tol, enough) if self._iterating else None
-            job.notes[task] = [float(value) for value in found or self._by_law(rate, revenue, task)]
-            job.poll(job.team, task, dict)
-        rate, revenue, low, high, least, most, *rest = job.notes[task]
-        return Probe(rate, revenue, low, high, least, most, any(rest[:1]), *rest[1:])
+            found = journal.put(PROBES, found or self._by_law(rate, revenue, task), self._key)
+            journal.poll(self._job.team, task)
+        return found
+
+    @property
+    def _key(self) -> str:
+        return f"{self._line.stations[0].buffer},{self._count}"
+
+    def _stream(self, rate: float, price: float, costs: bool = True) -> Line:
+        """The line with all classes as one. At a price of 1 and without costs, it earns its throughput."""
+        customers = Customers(arrival_rate=rate, reservation_price=Empirical([price]), prices=[price])
+        stations = tuple(
+            s if costs or not has_costs(s) else replace(s, holding_cost=0) for s in self._line.stations
+        )
+        return replace(self._line, stations=stations, customers=(customers,))
 
     def _by_bias(self, rate: float, revenue: float, task: str, tol: float, enough: Enough) -> Probe | None:
         """None if the bracket stays wide. Rates nearby would fare no better, so later probes do not try."""
-
-        def work(team: Team) -> Probe | None:
-            try:
-                return self._iterate(team, rate, revenue, task, tol, enough)
-            except ConvergenceError:
-                return None
-
-        team = self._job.team
-        found = team.broadcast(team.delegate(self.method.partition.ranks, work))
-        if found:
+        with suppress(ConvergenceError):
+            found = self._bracketed(rate, revenue, task, tol, enough)
             money = revenue * found.least_share + max(found.low, -found.high, 0)
             allowed = max(self._job.settings.tol, NARROW_ENOUGH) * money
             if enough(found.low, found.high) or found.width <= allowed:
@@ -115,85 +117,45 @@ class Prober:
         self._starts.clear()
         return None
 
+    def _bracketed(self, rate: float, revenue: float, task: str, tol: float, enough: Enough) -> Probe:
+        price, journal = revenue / rate, self._job.journal
+
+        def bracket(costs: bool, name: str, enough: Enough) -> tuple[float, float]:
+            """Of the gain, or without `costs` of the throughput. Each starts from its own last solve."""
+            last_rate, start = self._starts.pop(costs, (rate, None))
+            near = abs(math.log(rate / last_rate)) * self.traits.longest <= WARM_REACH
+            problem = dynamic_problem(self._stream(rate, price if costs else 1, costs), name)
+            job = self._job.with_settings(tol=tol, method="krylov")
+            solution = solve(problem, job, start if near else None, enough=enough)
+            self._starts[costs] = rate, solution.start
+            return solution.proved.bounds
+
+        if self._costly:
+            gain = journal.get(PROBE_GAINS, self._key)
+            if not gain or gain[:2] != (rate, revenue):
+                gain = Probe(rate, revenue, *bracket(True, f"{task}, gain", enough), 0.0, 1.0)
+            low, high = journal.put(PROBE_GAINS, gain, self._key)[2:4]
+            least, most = bracket(False, task, lambda a, b: 0 < price * (b - a) <= high - low)
+        else:
+            least, most = bracket(False, task, lambda a, b: enough(price * a, price * b))
+            low, high = price * least, price * most
+        return Probe(rate, revenue, low, high, max(least, 0) / rate, most / rate)
+
     def _by_law(self, rate: float, revenue: float, task: str) -> Probe:
         """From the stationary law, by whichever method finds it."""
         price = revenue / rate
-        line = replace(self._line, customers=(_stream(rate, price),))
-        result = measure(line, self._job, price, task=f"{task}, law")
+        result = measure(self._stream(rate, price), self._job, price, task=f"{task}, law")
         if result.gain_bounds is None:
             return exact_probe(rate, revenue, result.gain, result.throughput / rate)
         if price and not self._costly:
             least, most = (end / price for end in result.gain_bounds)
         else:
-            stations = [replace(station, holding_cost=0) for station in line.stations]
-            line = replace(line, stations=tuple(stations), customers=(_stream(rate, 1),))
-            flow = measure(line, self._job, 1, task=f"{task}, throughput")
+            flow = measure(self._stream(rate, 1, costs=False), self._job, 1, task=f"{task}, throughput")
             least, most = flow.gain_bounds or (flow.gain, flow.gain)
         (low, high), least = result.gain_bounds, max(least, 0)
         admitted = min(max(result.throughput, least), most)
         offsets = result.gain - (low + high) / 2, (admitted - (least + most) / 2) / rate
         return Probe(rate, revenue, low, high, least / rate, most / rate, False, *offsets)
-
-    def _iterate(
-        self, team: Team, rate: float, revenue: float, task: str, tol: float, enough: Enough
-    ) -> Probe:
-        price, rates = revenue / rate, LineRates.of(self._line)
-        free = replace(rates, holding=tuple(0 * table for table in rates.holding))
-        if not self._costly:
-            least, most = self._solve(
-                team, "flow", free, rate, 1, task, tol, lambda a, b: enough(price * a, price * b)
-            )
-            low, high = price * least, price * most
-        else:
-            notes, part = self._job.notes, f"{task}, gain"
-            if notes.get(part, [])[:2] != [rate, revenue]:
-                notes[part] = [
-                    rate,
-                    revenue,
-                    *self._solve(team, "gain", rates, rate, price, part, tol, enough),
-                ]
-            low, high = notes[part][2:]
-            least, most = self._solve(
-                team, "flow", free, rate, 1, task, tol, lambda a, b: 0 < price * (b - a) <= high - low
-            )
-        return Probe(rate, revenue, low, high, max(least, 0) / rate, most / rate)
-
-    def _solve(
-        self,
-        team: Team,
-        kind: str,
-        rates: LineRates,
-        rate: float,
-        price: float,
-        task: str,
-        tol: float,
-        enough: Enough,
-    ) -> Bracket:
-        """At price 1 and without costs the gain is the throughput. Each `kind` starts from its own last."""
-        last_rate, start = self._starts.pop(kind, (rate, None))
-        if abs(math.log(rate / last_rate)) * max(rates.shape) > WARM_REACH:
-            start = None
-        box = start.bellman.chain.box if start else Box(self.method.partition, team)
-
-        def attempt(start: Solution | None) -> Solution:
-            classes, job = [_stream(rate, price)], self._job
-            return solve(
-                rates, classes, box, job, task=task, tol=tol, direct=False, start=start, enough=enough
-            )
-
-        try:
-            solution = attempt(start)
-        except ConvergenceError:
-            if start is None:
-                raise
-            solution = attempt(None)
-        self._starts[kind] = rate, solution
-        return solution.outcome.bounds
-
-
-def _stream(rate: float, price: float) -> Customers:
-    """All classes as one, who all pay their mean price."""
-    return Customers(arrival_rate=rate, reservation_price=Empirical([price]), prices=[price])
 
 
 def lone_probe(traits: Traits, rate: float, revenue: float) -> Probe:

@@ -19,7 +19,7 @@ from tandemlab.pricing.static import price_sets
 from tandemlab.pricing.static.candidates import Candidates
 from tandemlab.pricing.static.ceilings import Ceiling
 from tandemlab.pricing.static.estimate import Estimate
-from tandemlab.pricing.static.price_search import search
+from tandemlab.pricing.static.peaks import best_choice
 from tandemlab.pricing.static.probes import Probe, Prober, lone_probe
 from tandemlab.solvers.job import Job
 
@@ -57,6 +57,7 @@ class StaticSearch:
         self._continuous = any(menu is None for menu in self._menus)
         self._dense = math.prod(math.inf if menu is None else menu.size for menu in self._menus) > FEW_OFFERS
         self._solved: dict[Prices, Probe] = {}
+        self._off_curve = price_sets.offers(self._classes, np.zeros((0, len(self._classes))))
         self._stops_early = True
         self._rough: set[Prices] = set()
         """The offers whose solves may have stopped early."""
@@ -74,6 +75,10 @@ class StaticSearch:
         if self._continuous and simple.revenue and most - simple.low <= self._tol() * abs(most):
             return prices, simple, True
         candidates = Candidates(self._classes, traits.crowding_hurts)
+        if grids := price_sets.grids_off_the_curve(self._classes, traits.crowding_hurts):
+            self._off_curve = price_sets.frontier(
+                self._classes, grids, traits.crowding_hurts, price_sets.BANDS
+            )
         if self._dense:
             self._narrow_down(candidates, self._contenders)
         if self._continuous:
@@ -129,7 +134,7 @@ class StaticSearch:
         trust = TRUST
         while True:
             ceiling, floor = self._ceiling(), self._floor()
-            offers = self._unsolved(candidates.sample(ceiling, floor))
+            offers = self._unsolved(candidates.sample(ceiling, floor).joined(self._off_curve))
             most = rivals(offers, ceiling)
             if blurred := self._job.team.broadcast(self._blurred(offers, most)):
                 self._stops_early = False
@@ -140,7 +145,10 @@ class StaticSearch:
                 return
             prices, promise = choice
             self._solve(prices)
-            trust = TRUST if not promise else trust - 1 if self._floor() - floor >= promise / 2 else 0
+            if not promise:
+                trust = TRUST
+            else:
+                trust = trust - 1 if self._floor() - floor >= promise / 2 else 0
 
     def _blurred(self, offers: price_sets.Offers, most: Floats) -> Prices | None:
         """A solved offer whose wide bracket may be all that keeps the strongest rival in the running.
@@ -198,7 +206,7 @@ class StaticSearch:
         for _ in range(POLISHES):
             if (estimate := self._estimate()) is None:
                 break
-            choice = search(estimate, self._classes, estimate.judge)
+            choice = best_choice(estimate.as_judge(), self._classes)
             assert choice is not None
             prices = self._job.team.broadcast(choice.prices)
             if prices in self._solved:

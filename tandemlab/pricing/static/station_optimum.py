@@ -16,8 +16,17 @@ from tandemlab.demand.response import listed_prices, simple_price
 from tandemlab.errors import InputError
 from tandemlab.inputs.limits import MAX_COUNT
 from tandemlab.model.line import Line
-from tandemlab.pricing.static.price_search import TIE, Outcome, outcome, search
-from tandemlab.pricing.static.price_sets import offers
+from tandemlab.pricing.static.peaks import UNSTABLE, Earnings, Judge, best_choice
+from tandemlab.pricing.static.price_sets import TIE, offers
+
+
+def _earnings(chain: BirthDeath, capacity: float, rate: float, revenue: float) -> Earnings:
+    """A price is too low while its marginal revenue is below the cost."""
+    if not chain.stable(rate, capacity):
+        return UNSTABLE
+    served, holding, elasticity, drag = chain.response(rate, capacity)
+    earned, mean_price = revenue * served, revenue / rate if rate else 0.0
+    return Earnings(earned - holding, TIE * (earned + abs(holding)), drag + mean_price * (1 - elasticity))
 
 
 def best_static_prices(line: Line) -> StaticMeasures:
@@ -31,7 +40,8 @@ def best_static_prices(line: Line) -> StaticMeasures:
     16.4204
     """
     chain = BirthDeath(only_station(line))
-    best = search(chain, line.customers, partial(outcome, chain, chain.station.capacity))
+    judge = Judge(partial(_earnings, chain, chain.station.capacity), chain.crowding_hurts, chain.ceiling)
+    best = best_choice(judge, line.customers)
     if best is None:
         raise InputError(
             'with buffer = "inf" the queue is unstable at every price on the menu; '
@@ -70,11 +80,13 @@ def best_buffer(line: Line) -> tuple[int, StaticMeasures]:
         )
     chain = BirthDeath(line.with_buffer(math.inf).stations[0])
 
-    def judge(rate: float, revenue: float) -> Outcome:
-        return outcome(chain, _best_capacity(chain, rate, revenue), rate, revenue)
+    def earnings(rate: float, revenue: float) -> Earnings:
+        return _earnings(chain, _best_capacity(chain, rate, revenue), rate, revenue)
 
     free = not (chain.slope or chain.holding.any()) and chain.join[-1] and np.all(np.diff(chain.service) >= 0)
-    found = None if free else search(chain, line.customers, judge)
+    found = (
+        None if free else best_choice(Judge(earnings, chain.crowding_hurts, chain.ceiling), line.customers)
+    )
     capacity = MAX_COUNT
     if found is not None:
         offer = offers(line.customers, np.array([found.prices]))
@@ -122,13 +134,13 @@ def _best_capacity(chain: BirthDeath, rate: float, revenue: float) -> int:
     if top not in peaks:
 
         def enough(capacity: int) -> bool:
-            result = outcome(chain, capacity, rate, revenue)
+            result = _earnings(chain, capacity, rate, revenue)
             return bool(worth[-1] - chain.slope * (capacity + 1 - top) <= result.gain + result.slack)
 
         capacity = MAX_COUNT
         if chain.slope:
             last = int(min(top + 1 + (worth[-1] - gains[-1]) / chain.slope, MAX_COUNT))
             capacity = top + bisect_left(range(top, last), True, key=enough)
-        peaks[capacity] = outcome(chain, capacity, rate, revenue).gain
+        peaks[capacity] = _earnings(chain, capacity, rate, revenue).gain
     least = max(peaks.values()) - TIE * turnover[-1]
     return next(capacity for capacity, gain in peaks.items() if gain >= least)

@@ -12,12 +12,12 @@ from tandemlab.model.line import Line
 from tandemlab.model.prices import total_demand
 from tandemlab.pricing.static.candidates import Candidates
 from tandemlab.pricing.static.ceilings import Ceiling
-from tandemlab.pricing.static.price_search import TIE
+from tandemlab.pricing.static.price_sets import TIE
 from tandemlab.pricing.static.probes import exact_probe
 from tandemlab.pricing.static.traits import Traits
 
 # Probes stand at these distances from the best rate, in logarithms, on both sides.
-ALL_TACTICS = np.geomspace(1e-7, 10, 60)
+DISTANCES = np.geomspace(1e-7, 10, 60)
 
 
 def is_proved(line: Line, prices: tuple[float, ...], gain: float, tol: float) -> bool:
@@ -33,7 +33,7 @@ def is_proved(line: Line, prices: tuple[float, ...], gain: float, tol: float) ->
     traits = Traits.of(replace(line, stations=(head,)))
     if not traits.provable:
         return False
-    rates = total_demand(line, prices) * np.exp(np.concatenate([-ALL_TACTICS, [0], ALL_TACTICS]))
+    rates = total_demand(line, prices) * np.exp(np.concatenate([-DISTANCES, [0], DISTANCES]))
     probes = [
         exact_probe(rate, 0.0, -traits.empty_cost, chain.response(rate, station.capacity).served)
         for rate in rates.tolist()

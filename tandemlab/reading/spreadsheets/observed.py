@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from tandemlab.reading.spreadsheets.entries import Entry
 from tandemlab.reading.spreadsheets.findings import BY_MEAN, BY_SHAPE, BY_STATISTIC, BY_SUM
 from tandemlab.reading.spreadsheets.labels import may_name_summary, stands_out
-from tandemlab.reading.spreadsheets.sample import ENOUGH_ROWS, Sample
+from tandemlab.reading.spreadsheets.sample import ENOUGH_ROWS, ColumnSample
 from tandemlab.reading.spreadsheets.shapes import Difference, Pattern
 from tandemlab.reading.spreadsheets.signs import DOUBTFUL, NO_SIGN, Sign
 
@@ -31,9 +31,9 @@ class Observed:
         self.rows: list[int] = []
         self.recent: deque[Entry] = deque(maxlen=_RECENT_ROWS)
         # A total may be of all values, of those in no doubt, or of those since the last gap or subtotal.
-        self.all, self.sure, self.section = Sample(), Sample(), Sample()
+        self.all, self.sure, self.section = ColumnSample(), ColumnSample(), ColumnSample()
         # It may also be of those with its own label.
-        self._by_label: defaultdict[str, Sample] = defaultdict(Sample)
+        self._by_label: defaultdict[str, ColumnSample] = defaultdict(ColumnSample)
         self._section_has_ended = False
 
     def add(self, entry: Entry, doubt: str | None) -> None:
@@ -48,7 +48,7 @@ class Observed:
         if doubt:
             return
         if self._section_has_ended:
-            self.section, self._section_has_ended = Sample(), False
+            self.section, self._section_has_ended = ColumnSample(), False
         self.sure.add(entry.value)
         self.section.add(entry.value)
         if entry.label and self._label_counts[entry.label] > 2:
@@ -110,14 +110,14 @@ class Observed:
         is_sum = self.sure.has_sum(value - term, self._rounding(summary))
         return is_sum or self.sure.has_mean(value + (value - term) / count, summary.digit)
 
-    def other_sign(self, entry: Entry, sample: Sample) -> Sign:
+    def other_sign(self, entry: Entry, sample: ColumnSample) -> Sign:
         """A value that is another statistic of this sample, or that strays by its size or its digits."""
         value = entry.value
         if value is not None and len(sample) > 3 and sample.has_other_statistic(value, entry.digit):
             return Sign(min(_OTHER_STATISTICS * self._chance_of_value(entry, sample), 1), BY_STATISTIC)
         return Sign(_STRAY, BY_SHAPE) if self.is_far(entry) or self.has_finer_digit(entry) else NO_SIGN
 
-    def _chance_of_value(self, entry: Entry, sample: Sample) -> float:
+    def _chance_of_value(self, entry: Entry, sample: ColumnSample) -> float:
         chance = sample.chance_of_value(entry.digit) * (_STRAY if self.has_finer_digit(entry) else 1)
         return max(chance, self._frequency(entry))
 
@@ -129,7 +129,7 @@ class Observed:
         """The last digit of a total or that of its terms, whichever is coarser."""
         return max(total.digit, min((entry.digit for entry in self.recent), default=0))
 
-    def _samples(self, entry: Entry, difference: Difference) -> list[Sample]:
+    def _samples(self, entry: Entry, difference: Difference) -> list[ColumnSample]:
         """Those with values enough for a sum or a mean. In a row that differs, two will do."""
         samples = (self.section, self.sure, self.all, self._by_label.get(entry.label))
         return [sample for sample in samples if sample and len(sample) >= (2 if difference else 3)]

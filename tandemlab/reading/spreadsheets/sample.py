@@ -19,7 +19,7 @@ _LOOSEST_SUM = 0.1
 _CLOCK_SECONDS = (3600, 86_400)
 
 
-class Sample:
+class ColumnSample:
     """The values of some rows, with running sums. A `digit` is the size of a value's last one."""
 
     def __init__(self, values: Iterable[float] = ()) -> None:

@@ -18,7 +18,7 @@ from tandemlab.reading.spreadsheets.footers import FOOTER_ROWS, Footers
 from tandemlab.reading.spreadsheets.labels import may_name_summary, names_summary
 from tandemlab.reading.spreadsheets.numbers import marks_shown
 from tandemlab.reading.spreadsheets.observed import Observed
-from tandemlab.reading.spreadsheets.sample import ENOUGH_ROWS, Sample
+from tandemlab.reading.spreadsheets.sample import ENOUGH_ROWS, ColumnSample
 from tandemlab.reading.spreadsheets.shapes import Difference
 from tandemlab.reading.spreadsheets.sheet import HEADER_ROWS
 from tandemlab.reading.spreadsheets.signs import DOUBTFUL, GAP, PRESUMPTION, UNBELIEVABLE
@@ -85,7 +85,7 @@ class _Judge:
         """A total or a mean may also stand on top: in the first of these rows, or in a short first block."""
         is_set_off = first_block <= min(FOOTER_ROWS, len(entries) / 2)
         top = [entry for entry in entries[: first_block if is_set_off else 1] if entry.value is not None]
-        below = Sample(self.observed.all.values[len(top) :])
+        below = ColumnSample(self.observed.all.values[len(top) :])
         if len(below) < ENOUGH_ROWS:
             return
         for entry in top:
@@ -106,7 +106,10 @@ class _Judge:
         def is_unlike(entry: Entry) -> bool:
             return 2 * shapes[entry.shape] <= count and pattern.difference(entry.shape) >= Difference.MARKED
 
-        first, below = entries[0], Sample(entry.value for entry in entries[1:] if entry.value is not None)
+        first, below = (
+            entries[0],
+            ColumnSample(entry.value for entry in entries[1:] if entry.value is not None),
+        )
         may_be_header = self._column.header < 0 and first.value is not None and below.is_far_from(first.value)
         rows = [entry.row for entry in takewhile(is_unlike, entries)] or [first.row] * may_be_header
         self._findings.doubt(rows, "unlike the rows below, as a total, a parameter or a header is")

@@ -7,15 +7,22 @@ from typing import Any
 from tandemlab.chain.arrays import Floats
 from tandemlab.chain.petsc import check_index_range, petsc, petsc_is_ours
 from tandemlab.errors import InputError, TandemlabError
-from tandemlab.solvers.krylov.system import System
+from tandemlab.solvers.krylov.system import Stopping, System
 
 OPTIONS_PREFIX = "tandemlab_"
 # The flexible form of BiCGStab keeps its iterate at hand, which our stopping test needs.
 DEFAULT_METHOD = "fbcgs"
 
 
+def is_configured() -> bool:
+    """Whether the user has set PETSc's Krylov method up, who then expects it to do all of every solve."""
+    return any("ksp" in name or "log_" in name for name in petsc().Options().getAll())
+
+
 class _Shell:
     """What PETSc calls. An exception must not unwind through it, so it waits here until the solve ends."""
+
+    stopping: Stopping
 
     def __init__(self, system: System) -> None:
         self.system = system
@@ -30,7 +37,8 @@ class _Shell:
         self.calls += 1
         try:
             if self.raised is None:
-                self.system.precondition(residual.array_r, x.array_w, self.half_steps and self.calls % 2 == 0)
+                half_step = self.half_steps and self.calls % 2 == 0
+                self.system.precondition(residual.array_r, x.array_w, self.stopping, half_step)
         except BaseException as error:
             self.raised = error
             if self.system.box.team.comm and not isinstance(error, TandemlabError):
@@ -40,15 +48,20 @@ class _Shell:
         reasons = petsc().KSP.ConvergedReason
         if iteration and self.raised is None:
             x = ksp.getSolution() if self.half_steps else ksp.buildSolution()
-            final = self.system.is_final(x.array_r, self.system.scratch)
+            spread = self.system.residual(x.array_r, self.system.scratch)
             if not self.half_steps:
                 x.destroy()
-            if final:
-                return int(reasons.CONVERGED_ATOL if self.system.solved else reasons.DIVERGED_DTOL)
+            if self.stopping.ends_at(spread):
+                return int(
+                    reasons.CONVERGED_ATOL if spread <= self.stopping.target else reasons.DIVERGED_DTOL
+                )
         return int(reasons.ITERATING if self.raised is None else reasons.DIVERGED_BREAKDOWN)
 
 
 class PetscBackend:
+    VECTORS = 8
+    """Those of the default method."""
+
     def __init__(self, system: System) -> None:
         PETSc, team = petsc(), system.box.team
         self._system, self._shell = system, _Shell(system)
@@ -84,10 +97,10 @@ class PetscBackend:
             "matrix without its transpose: fbcgs, bcgs, fgmres, gmres or gcr, for example"
         )
 
-    def solve(self, resume: bool) -> Floats:
+    def solve(self, stopping: Stopping, resume: bool) -> Floats:
         PETSc, shell = petsc(), self._shell
         b = PETSc.Vec().createWithArray(self._system.b, self._sizes, comm=self._comm)
-        shell.calls, shell.raised = 0, None
+        shell.calls, shell.raised, shell.stopping = 0, None, stopping
         self._ksp.setInitialGuessNonzero(resume)
         try:
             self._ksp.solve(b, self._x)
@@ -101,7 +114,8 @@ class PetscBackend:
         if not (
             shell.half_steps and self._ksp.getConvergedReason() == PETSc.KSP.ConvergedReason.CONVERGED_ATOL
         ):
-            self._system.is_final(x, self._system.scratch)  # KSP does not raise when it breaks down
+            # KSP does not raise when it breaks down.
+            stopping.ends_at(self._system.residual(x, self._system.scratch))
         return x
 
     def close(self) -> None:

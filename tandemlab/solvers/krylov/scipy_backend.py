@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from tandemlab.chain.arrays import Floats
-from tandemlab.solvers.krylov.system import System
+from tandemlab.solvers.krylov.system import Stopping, System
 
 
 class _Final(Exception):
@@ -15,13 +15,16 @@ class _Final(Exception):
 
 
 class ScipyBackend:
+    VECTORS = 8
+    """Two of ours, and SciPy's own."""
+
     def __init__(self, system: System) -> None:
         self._system = system
         # BiCGStab needs two products and two preconditioned vectors at a time, so these take turns.
         self._products = [system.scratch, np.zeros(system.size)]
         self._solutions = [system.x, np.zeros(system.size)]
 
-    def solve(self, resume: bool) -> Floats:
+    def solve(self, stopping: Stopping, resume: bool) -> Floats:
         from scipy.sparse.linalg import LinearOperator, bicgstab
 
         system, products, solutions = self._system, self._products, self._solutions
@@ -37,13 +40,13 @@ class ScipyBackend:
             nonlocal calls
             calls += 1
             solutions.reverse()
-            system.precondition(residual, solutions[0], half_step=calls % 2 == 0)
+            system.precondition(residual, solutions[0], stopping, half_step=calls % 2 == 0)
             return solutions[0]
 
         def check(x: Floats) -> None:
             nonlocal answer
             answer = x
-            if system.is_final(x, scratch=solutions[0]):
+            if stopping.ends_at(system.residual(x, solutions[0])):
                 raise _Final
 
         shape = (system.size, system.size)
@@ -56,7 +59,8 @@ class ScipyBackend:
                 rtol=1e-14,
                 callback=check,
             )
-            system.is_final(answer, scratch=products[0])  # SciPy ended by itself: exactly, or in a breakdown
+            # SciPy ended by itself: exactly, or in a breakdown.
+            stopping.ends_at(system.residual(answer, products[0]))
         return answer
 
     def close(self) -> None:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
 from tandemlab import _kernels
 from tandemlab.chain.arrays import Reals
 from tandemlab.chain.local import LocalChain
+from tandemlab.solvers.bracket import Status
 from tandemlab.solvers.multilevel.cycle import Preconditioner
 
 # BiCGStab's residual may grow a thousandfold and still converge. A solve has failed once it grows by more.
@@ -19,12 +21,55 @@ MOST_GROWTH = 1e6
 GOOD_PROGRESS = 30
 # While a cycle leaves less of the residual than this, a Krylov method costs more than it saves.
 FAST_CYCLE = 0.5
-# Rounding a solution leaves a residual of about so many round-offs: of its range, times the total rate.
-ROUND_OFFS = 1.0
-# Below this share of the first residual, one at that level still makes a good step.
-USEFUL = 0.4
-# A solve that fails within this many times that level has been led astray by round-off.
+# Rounding a solution leaves a residual of about one round-off of its range, times the total rate.
+# A solve that ends within this many times that has no more digits to gain.
 NEAR_ROUND_OFF = 100
+# It still makes a good step if it has cut the residual to this share.
+USEFUL = 0.4
+
+
+class Stopping:
+    """When one linear solve ends. A residual is measured by its *spread*: its max − min."""
+
+    def __init__(self, first: float, target: float, patience: int, round_off: float) -> None:
+        """A solve that has cut the residual by GOOD_PROGRESS in `patience` cycles gets as many again.
+
+        `round_off` is the spread that rounding leaves, for each unit of the solution's range.
+        """
+        self.target, self.spread, self.cycles = target, first, 0
+        self._first = self._highest = first
+        self._patience = self._last_cycle = patience
+        self._round_off = round_off
+
+    def ends_at(self, spread: float) -> bool:
+        """Whether to stop at a residual with this spread, solved or not."""
+        self.spread, self._highest = spread, max(self._highest, spread)
+        if self.cycles >= self._last_cycle and GOOD_PROGRESS * spread < self._highest:
+            self._last_cycle, self._highest = self.cycles + self._patience, spread
+        has_failed = self.cycles >= self._last_cycle or not spread < MOST_GROWTH * self._first
+        return spread <= self.target or has_failed
+
+    def is_hidden(self, span: float) -> bool:
+        """Whether rounding a solution with this range hides the last residual."""
+        return self.spread <= self._round_off * span
+
+    def status(self, span: Callable[[], float]) -> Status:
+        """Of a solve that has ended at its true residual. `span` gives the range of its solution."""
+        if self.spread <= self.target:
+            return Status.SOLVED
+        if self._round_off and (not math.isfinite(self.spread) or self.is_hidden(NEAR_ROUND_OFF * span())):
+            return Status.SOLVED if self.spread <= USEFUL * self._first else Status.NEEDS_DOUBLE
+        return Status.STALLED
+
+
+class Backend(Protocol):
+    def solve(self, stopping: Stopping, resume: bool) -> Reals:
+        """The last iterate, from zero or else from the system's `x`. `stopping` has seen its true residual.
+
+        The next solve may overwrite it.
+        """
+
+    def close(self) -> None: ...
 
 
 class System:
@@ -35,42 +80,19 @@ class System:
     products over all ranks count each state of a residual once.
     """
 
+    VECTORS = 3
+
     def __init__(
         self, chain: LocalChain, preconditioner: Preconditioner, on_cycle: Callable[[], None]
     ) -> None:
         self._chain, self._preconditioner, self._on_cycle = chain, preconditioner, on_cycle
         self.box = chain.box
         self.size = chain.box.size + 1
-        self.b = self.vector()
-        self.x, self.scratch = self.vector(), self.vector()
-        """The plain cycles' iterate and residual. A backend may use them as it likes."""
-        self.lacks_digits = False
-        """Whether the last solve failed for want of precision."""
-        self._round_off = 0.0
-        self._first = self.target = self.spread = 0.0
-        self._patience = self._cycles_left = 0
-        self._highest = 0.0
+        # `x` and `scratch` are the plain cycles' iterate and residual. A backend may use them as it likes.
+        self.b, self.x, self.scratch = (self.vector() for _ in range(self.VECTORS))
 
     def vector(self) -> Reals:
         return np.zeros(self.size, self._chain.precision)
-
-    def pose(self, spread: float, target: float, cycles: int, rate: float) -> None:
-        """For the present `b`, whose max − min is about `spread`. `rate` is the total of all moves.
-
-        Ask for a residual whose max − min is at most `target`, within so many cycles.
-
-        A solve that has cut the residual by GOOD_PROGRESS in those cycles gets as many again.
-        """
-        self.box.clear_halo(self.b)
-        self.target, self._patience, self._cycles_left = target, cycles, cycles
-        self._first = self._highest = self.spread = spread
-        self.lacks_digits = False
-        if self._chain.precision is np.float32:
-            self._round_off = ROUND_OFFS * float(np.finfo(np.float32).eps) * rate
-
-    @property
-    def solved(self) -> bool:
-        return self.spread <= self.target
 
     def multiply(self, x: Reals, y: Reals) -> None:
         with self.box.team.watch("kernels"):
@@ -78,60 +100,40 @@ class System:
         self.box.clear_halo(y)
         y[-1] = 0
 
-    def precondition(self, residual: Reals, x: Reals, half_step: bool = False) -> None:
+    def precondition(self, residual: Reals, x: Reals, stopping: Stopping, half_step: bool = False) -> None:
         """BiCGStab tests only whole steps. If the residual at a `half_step` will do, the cycle is spared."""
-        if half_step and self.spread_of(residual) <= self.target:
+        if half_step and self.spread_of(residual) <= stopping.target:
             np.copyto(x, residual)
             self.box.exchange(x)
-            return
-        self._end_cycle(x, self._preconditioner.apply(residual, x))
+        else:
+            self._end_cycle(x, self._preconditioner.apply(residual, x), stopping)
 
-    def _end_cycle(self, x: Reals, gain: float) -> None:
+    def _end_cycle(self, x: Reals, gain: float, stopping: Stopping) -> None:
         x[-1] = gain
         self.box.exchange(x)
-        self._cycles_left -= 1
+        stopping.cycles += 1
         self._on_cycle()
 
-    def cycle_while_fast(self) -> bool:
-        """Cycle on `x`, from zero, with no Krylov method. False if they slowed down before it was final."""
-        self.precondition(self.b, self.x)
+    def cycle_while_fast(self, stopping: Stopping) -> bool:
+        """Cycle on `x`, from zero, with no Krylov method. False if they slowed down before the end."""
+        self.precondition(self.b, self.x, stopping)
         # The first cycle is not judged: it trades a smooth residual for a rough one, which may be larger.
         before = math.inf
-        while not self.is_final(self.x, self.scratch):
-            if self.spread > FAST_CYCLE * before:
-                return self.is_at_round_off(self.spread_of(self.x))
-            before = self.spread
-            self._end_cycle(self.x, self._preconditioner.repeat(self.b, self.x, self.scratch))
+        while not stopping.ends_at(self.residual(self.x, self.scratch)):
+            if stopping.spread > FAST_CYCLE * before:
+                return stopping.is_hidden(self.spread_of(self.x))
+            before = stopping.spread
+            self._end_cycle(self.x, self._preconditioner.repeat(self.b, self.x, self.scratch), stopping)
         return True
 
     def spread_of(self, vector: Reals) -> float:
         low, high = self.box.range(vector)
         return high - low
 
-    def is_final(self, x: Reals, scratch: Reals) -> bool:
-        """Whether to stop at x, solved or not. `scratch` gets its residual for g = 0."""
+    def residual(self, x: Reals, scratch: Reals) -> float:
+        """Set `scratch` to the residual of x for g = 0, and return its spread."""
         with self.box.team.watch("kernels"):
             discount = self._preconditioner.discount
             ends = _kernels.product(self._chain.outward, x, 1.0, 0.0, self.b, scratch, discount, True)
         low, high = self.box.team.span(*ends)
-        return self.stops_at(high - low)
-
-    def stops_at(self, spread: float) -> bool:
-        """Whether to stop at a residual with this max − min, solved or not."""
-        self.spread, self._highest = spread, max(self._highest, spread)
-        if self._cycles_left <= 0 and GOOD_PROGRESS * spread < self._highest:
-            self._cycles_left, self._highest = self._patience, spread
-        return self.solved or self._cycles_left <= 0 or not spread < MOST_GROWTH * self._first
-
-    def is_at_round_off(self, span: float) -> bool:
-        """Whether rounding a solution with this range hides the last residual. That ends the solve."""
-        if self.spread > self._round_off * span:
-            return False
-        if self.spread <= USEFUL * self._first:
-            self.target = max(self.target, self.spread)
-        self.lacks_digits = not self.solved
-        return True
-
-    def judge_failure(self, x: Reals) -> None:
-        """Collective: for a solve that has failed at x, find out whether more digits may help."""
-        self.lacks_digits |= not NEAR_ROUND_OFF * self._round_off * self.spread_of(x) < self.spread < math.inf
+        return high - low

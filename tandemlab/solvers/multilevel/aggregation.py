@@ -21,8 +21,8 @@ from tandemlab.chain.local import LocalChain
 from tandemlab.solvers.multilevel.levels import EliminationCost, Level
 from tandemlab.solvers.multilevel.weights import FLOOR
 
-# The sweeps before and after the coarse correction, on the finest level and below it; True carries the
-# upward moves. More sweeps cost what they save.
+# The sweeps before and after the coarse correction; True carries the upward moves. Levels below a halving
+# get fewer, since there more would cost what they save.
 SWEEPS, COARSE_SWEEPS = ((False, True), (True, False)), ((False,), (True,))
 # Only keeps a state that nothing leaves from overflowing.
 LEAST_RATE = 1e-140
@@ -38,8 +38,8 @@ class Smoothing:
     """Constant factors over blocks undershoot smooth errors. Small ones are raised to this further power."""
     damping: float
     """The share of a Gauss-Seidel step that is taken. Below 1, no periodic error survives the sweeps."""
-    both_ways: bool
-    """Whether any sweep carries the upward moves."""
+    patience: int
+    """The cycles have stalled once so many have not halved the error."""
 
 
 def _exact_factors(box: Box, halved: Collection[int], before: Floats, after: Floats) -> Floats | None:
@@ -62,22 +62,23 @@ class Aggregation:
         self._finest = Level(chain, COST, pause)
         self._least_rate = LEAST_RATE * chain.rate_range()[1]
         self._chosen: set[int] = set()
+        self._cycles = 0
 
-    def choose_axes_anew(self) -> None:
-        """Each level will, on its next visit."""
-        self._chosen.clear()
-
-    def cycle(self, x: Floats, how: Smoothing) -> None:
+    def cycle(self, x: Floats, how: Smoothing, near_balance: bool) -> None:
         """Improve the positive vector x in place."""
+        # The weights change most at first, so the levels are chosen after 0, 1, 2, 4, .. cycles.
+        if not near_balance and self._cycles.bit_count() == 1:
+            self._chosen.clear()
+        self._cycles += 1
         with self._finest.chain.box.team.watch("kernels"):
-            self._visit(self._finest, x, how)
+            self._visit(self._finest, x, how, SWEEPS)
 
-    def _visit(self, level: Level, x: Floats, how: Smoothing) -> None:
+    def _visit(self, level: Level, x: Floats, how: Smoothing, sweeps: tuple[tuple[bool, ...], ...]) -> None:
         if level.elimination:
             level.elimination.stationary(x, float(x.sum()))
             np.maximum(x, FLOOR, out=x)
             return
-        before, after = COARSE_SWEEPS if level.depth else SWEEPS
+        before, after = sweeps
         self._smooth(level.chain, x, before, how)
         down, coarse = self._coarsen(level, x), level.coarse
         with level.chain.box.team.watch("coarse"):
@@ -88,32 +89,35 @@ class Aggregation:
     def _coarsen(self, level: Level, x: Floats) -> Coarsening:
         if level.depth not in self._chosen or not level.down:
             self._chosen.add(level.depth)
-            level.choose_axes(x)
+            level.choose_coarsening(x)
         assert level.down
         level.down.coarsen(x, level.coarse.weights if level.coarse else None)
         return level.down
 
     def _smooth(self, chain: LocalChain, x: Floats, sweeps: tuple[bool, ...], how: Smoothing) -> None:
         for upward in sweeps:
-            chain.transposed_sweep(x, how.damping, self._least_rate, FLOOR, upward and how.both_ways)
+            chain.transposed_sweep(x, how.damping, self._least_rate, FLOOR, upward)
 
     def _block_factors(self, coarse: Level, down: Coarsening, visits: int, how: Smoothing) -> Floats:
         mass, before = coarse.weights, coarse.x
         np.copyto(before, mass)
         for _ in range(visits):
-            self._visit(coarse, mass, how)
-        exact = _exact_factors(coarse.chain.box, down.axes, before, mass) if how.overcorrection else None
+            self._visit(coarse, mass, how, COARSE_SWEEPS if down.axes else SWEEPS)
+        if not (how.overcorrection and down.axes):
+            mass /= before
+            return mass
+        box = coarse.chain.box
+        exact = _exact_factors(box, down.axes, before, mass)
         mass /= before
-        if how.overcorrection:
-            if exact is not None:
-                np.divide(coarse.chain.box.grid(mass), exact, out=coarse.chain.box.grid(before))
-            np.clip(mass if exact is None else before, 0.5, 2.0, out=before)
-            # The power ω of a factor f near 1 is about (k f + 1) / (f + k), where k = (1 + ω) / (1 − ω).
-            k = (1 + how.overcorrection) / (1 - how.overcorrection)
-            before += k
-            np.divide(1 - k * k, before, out=before)
-            before += k
-            mass *= before
+        if exact is not None:
+            np.divide(box.grid(mass), exact, out=box.grid(before))
+        np.clip(mass if exact is None else before, 0.5, 2.0, out=before)
+        # The power ω of a factor f near 1 is about (k f + 1) / (f + k), where k = (1 + ω) / (1 − ω).
+        k = (1 + how.overcorrection) / (1 - how.overcorrection)
+        before += k
+        np.divide(1 - k * k, before, out=before)
+        before += k
+        mass *= before
         return mass
 
     def imbalance(self, x: Floats, floor: float, outflow: Floats) -> float:
@@ -127,8 +131,11 @@ class Aggregation:
             mass, scratch = (level.weights, level.x) if level.depth else (x, outflow)
             if level.elimination:
                 level.elimination.stationary(scratch, float(mass.sum()))
-                gap = np.abs(scratch - mass) / np.maximum(mass, floor)
-                worst = max(worst, float(np.nan_to_num(gap, nan=np.inf).max()))
+                # The other blocks have the floor's weights, under which their rates mean nothing.
+                counted = mass > floor
+                with np.errstate(all="ignore"):
+                    ratios = scratch[counted] / mass[counted] * (mass[counted].sum() / scratch[counted].sum())
+                worst = max(worst, float(np.nan_to_num(np.abs(ratios - 1), nan=np.inf).max()))
             else:
                 worst = max(worst, level.chain.imbalance(mass, floor, scratch))
                 self._coarsen(level, mass)

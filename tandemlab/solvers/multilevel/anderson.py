@@ -25,6 +25,10 @@ class Anderson:
         self._residual, self._extra = np.zeros(size, np.float32), np.zeros(size, np.float32)
         self._seen = 0
 
+    @staticmethod
+    def bytes_per_state(depth: int) -> int:
+        return 4 * (2 * depth + 2)
+
     def restart(self) -> None:
         self._seen = 0
 

@@ -9,17 +9,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Set
 
-import numpy as np
-
 from tandemlab import _kernels
 from tandemlab.chain.arrays import Reals
 from tandemlab.chain.local import LocalChain
 from tandemlab.solvers.multilevel.levels import EliminationCost, Level
-from tandemlab.solvers.multilevel.tactics import FAST, Tactics
+from tandemlab.solvers.multilevel.tactics import DAMPED_SWEEPS, Tactics
 from tandemlab.solvers.multilevel.weights import set_weights, total_and_floor
 
-# Sweeps after the coarse correction, on the finest level and below it. More cost what they save.
-SWEEPS, COARSE_SWEEPS = 3, 2
 # Weights that come from a guess, or from the level above, get at least this many sweeps.
 FRESH_WEIGHT_SWEEPS = 10
 # No state's share of its block is less, so that no way out of a block is lost.
@@ -32,50 +28,38 @@ COST = EliminationCost(setup=0.15, each=0.0, band=0.8, state=12.0, budget=1.5)
 
 class Preconditioner:
     def __init__(
-        self,
-        chain: LocalChain,
-        weights: Reals,
-        direct: bool,
-        pause: Callable[[], None],
-        both_ways: bool = False,
+        self, chain: LocalChain, weights: Reals, tactics: Tactics, pause: Callable[[], None], both_ways: bool
     ) -> None:
         """`weights` is improved in place by each `refresh`. With `both_ways`, sweeps always alternate."""
-        self._finest = Level(chain, None if direct else COST, pause)
+        self._finest = Level(chain, COST, pause)
         self._finest.weights = weights
         self._pause = pause
         self._total, self._floor = total_and_floor(weights)
-        self._least_rate, self._tactics, self._both_ways = 0.0, FAST, both_ways
+        self._least_rate, self._tactics, self._both_ways = 0.0, tactics, both_ways or tactics.both_ways
+        self._sweeps = DAMPED_SWEEPS if chain.box.partition.lumps else tactics.sweeps
         self.discount = 0.0
         self.rate = 0.0
         """The total rate of the moves."""
 
-    def refresh(self, tactics: Tactics, discount: float = 0.0) -> None:
-        """Follow the chain's present rates. Under other tactics than before, choose the axes anew."""
+    def refresh(self, discount: float) -> None:
+        """Follow the chain's present rates. The first call chooses the levels."""
         finest, first = self._finest.chain, not self._least_rate
         if first:
             self.rate = float(finest.top_rates().sum())
             self._least_rate = LEAST_RATE * finest.rate_range()[0]
             self._both_ways |= finest.flows_upward()
-        choose = first or tactics is not self._tactics
-        self._tactics, self.discount = tactics, discount
+        self.discount = discount
         for level in self._finest:
             with finest.box.team.watch("coarse" if level.depth else "kernels"):
                 if level.elimination:
                     level.elimination.factor(discount)
-                    if not level.depth:
-                        level.elimination.recall(level.weights, self._total)
-                        np.maximum(level.weights, self._floor, out=level.weights)
-                else:
-                    sweeps = max(tactics.weight_sweeps, FRESH_WEIGHT_SWEEPS if first or level.depth else 0)
-                    self._sweep_weights(level, sweeps)
-                    if choose or not level.down:
-                        level.choose_axes(level.weights)
-                    self._coarsen(level)
-        if choose and not self._finest.halves_all:
-            self._both_ways = True
-
-    def _upward(self, sweep: int) -> bool:
-        return sweep % 2 == 1 and (self._both_ways or self._tactics.both_ways)
+                    continue
+                fresh = first or level.depth
+                self._sweep_weights(level, FRESH_WEIGHT_SWEEPS if fresh else self._tactics.weight_sweeps)
+                if first:
+                    level.choose_coarsening(level.weights)
+                    self._both_ways |= not self._finest.halves_all
+                self._coarsen(level)
 
     def _sweep_weights(self, level: Level, sweeps: int) -> None:
         chain, weights, tactics = level.chain, level.weights, self._tactics
@@ -83,9 +67,8 @@ class Preconditioner:
         for k in range(sweeps):
             if source:
                 weights += source
-            chain.transposed_sweep(
-                weights, tactics.weight_damping, self._least_rate, self._floor, self._upward(k)
-            )
+            upward = self._both_ways and k % 2 == 1
+            chain.transposed_sweep(weights, self._sweeps.damping, self._least_rate, self._floor, upward)
             if not level.depth:
                 self._pause()
         total = chain.box.total(weights)
@@ -118,20 +101,21 @@ class Preconditioner:
         assert down
         down.restrict(b if residual is None else residual, level.weights, coarse.b if coarse else None)
         with chain.box.team.watch("coarse"):
-            gain = self._descend(coarse, level.repeats) if coarse else 0.0
+            gain = self._descend(coarse, level.repeats, halved=bool(down.axes)) if coarse else 0.0
             if down.ranks < chain.box.team.size:
                 gain = chain.box.team.broadcast(gain)
         down.prolong(coarse.x if coarse else None, _kernels.SET if residual is None else _kernels.ADD, x)
-        for k in range(COARSE_SWEEPS if level.depth else SWEEPS):
-            chain.sweep(x, -gain, b, self._least_rate, self.discount, self._upward(k))
+        for k in range(self._sweeps.coarse if level.depth else self._sweeps.fine):
+            upward = self._both_ways and k % 2 == 1
+            chain.sweep(x, -gain, b, self._least_rate, self.discount, upward, self._sweeps.damping)
         return gain
 
-    def _descend(self, coarse: Level, visits: int) -> float:
+    def _descend(self, coarse: Level, visits: int, halved: bool) -> float:
         gain = self._visit(coarse, coarse.b, coarse.x, None)
         for _ in range(visits - 1):
             coarse.chain.product(coarse.x, coarse.residual, b=coarse.b, discount=self.discount)
             gain = self._visit(coarse, coarse.b, coarse.x, coarse.residual)
-        if coarse.depth <= 2:
+        if halved and coarse.depth <= 2:
             coarse.x *= self._tactics.overcorrection
         return gain
 

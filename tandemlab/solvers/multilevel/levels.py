@@ -2,6 +2,7 @@
 
 A sweep smooths the error only along the axes that are strongly coupled. So only those are halved: merging
 a machine's "up" with its "down" while breakdowns are slow would leave an error that nothing corrects.
+Where a chain names its modes, those that belong together are lumped first, and the rest are left whole.
 """
 
 from __future__ import annotations
@@ -13,14 +14,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from tandemlab.cached import cached_property
-from tandemlab.chain.arrays import Reals, Shape
-from tandemlab.chain.coarsening import Coarsening, coarse_shifts
+from tandemlab.chain.arrays import Floats, Reals, Shape
+from tandemlab.chain.coarsening import Coarsening
+from tandemlab.chain.halving import Halving, coarse_shifts
 from tandemlab.chain.local import LocalChain
+from tandemlab.chain.lumping import Lumping
 from tandemlab.solvers.direct import Elimination, band_width
 
 # A level this small is always eliminated: the calls would cost more than the arithmetic.
 SMALLEST = 40
-# An axis is strong if its flux, or its mean rate, is at least this share of the greatest flux.
+# An axis is strong if its flux, or its mean rate, is at least this share of the greatest.
 STRONG = 0.25
 # A level is visited twice once the states have shrunk by this factor, which keeps a cycle's cost linear.
 SHRINKAGE = 2.5
@@ -50,20 +53,25 @@ class EliminationCost:
         return states <= SMALLEST or spent <= self.budget * finest + visits * 40e3
 
 
+def _shares(rates: Floats) -> Floats:
+    return np.asarray(rates / rates.max()) if rates.max() > 0 else np.ones(rates.shape)
+
+
 def strong_axes(chain: LocalChain, weights: Reals) -> frozenset[int]:
     """Collective: the axes to halve.
 
     In a line, flow balance gives all axes the same flux. An axis with little flux but fast moves is a queue
     that is mostly empty or mostly full; sweeps smooth along that too.
     """
-    shape = chain.box.shape
+    shape, modes = chain.box.shape, chain.box.partition.modes
     open_axes = np.array(shape) > 1
-    flux = chain.axis_rates(weights) * open_axes
-    strength, least = flux, STRONG * flux.max()
-    if (flux[open_axes] < least).any():
-        strength = np.maximum(flux, chain.axis_rates())
+    if open_axes[modes:].any():
+        open_axes[:modes] = False
+    strength = _shares(chain.axis_rates(weights) * open_axes)
+    if (strength[open_axes] < STRONG).any():
+        strength = np.maximum(strength, _shares(chain.axis_rates() * open_axes))
     ranked = [int(axis) for axis in np.argsort(-strength, kind="stable") if open_axes[axis]]
-    axes = ranked[:1] + [axis for axis in ranked[1:] if not strength[axis] < least]
+    axes = ranked[:1] + [axis for axis in ranked[1:] if not strength[axis] < STRONG]
     most = max(MANY_MOVES, MOVE_GROWTH * len(chain.moves))
     while len(axes) > 1 and (
         (moves := coarse_shifts(chain.shifts, shape, axes)) is None or len(moves) > most
@@ -77,6 +85,9 @@ class Level:
 
     `coarse` is the next level; None on the ranks that sit it out.
     """
+
+    VECTORS = 5
+    """Of a coarse level beside its rates: the four below, and the blocks' masses."""
 
     def __init__(
         self,
@@ -99,14 +110,17 @@ class Level:
         # The size of the last level that was visited more often than the one above it.
         self._doubled_at: int = above._doubled_at if above and above.repeats == 1 else states
 
-    def choose_axes(self, weights: Reals) -> None:
-        """Collective: halve the axes that are strong under these weights. The levels below may be new."""
+    def choose_coarsening(self, weights: Reals) -> None:
+        """Collective: lump the modes, or else halve the axes that are strong under these weights.
+
+        The levels below may be new.
+        """
         assert self._cost
-        axes = strong_axes(self.chain, weights)
+        axes = frozenset() if self.chain.box.partition.lumps else strong_axes(self.chain, weights)
         if self.down and self.down.axes == axes:
             return
         self.down = self.coarse = None  # frees the old levels before the new ones are made
-        self.down = down = Coarsening(self.chain, axes)
+        self.down = down = Halving(self.chain, axes) if axes else Lumping(self.chain)
         last = down.ranks == 1 and self._cost.affordable(down.shape, down.shifts, self._visits, self._finest)
         self.repeats = 2 if not last and SHRINKAGE * math.prod(down.shape) <= self._doubled_at else 1
         if down.coarse:

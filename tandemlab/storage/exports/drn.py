@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import reduce
 from typing import IO, Any
 
@@ -47,7 +48,8 @@ def write_decision_process(file: IO[bytes], line: Line) -> None:
     A step's reward is the reward rate, so no rescaling is needed. The actions are the combinations of
     `menus`, in C order. A state with station 1 full has one action.
     """
-    offers, rates = menus(line), LineRates.of(line)
+    # Quick drains would only speed up the clock.
+    offers, rates = menus(line), replace(LineRates.of(line), quick_drains=False)
     demands = [customers.demand(menu) for customers, menu in zip(line.customers, offers, strict=True)]
     demand = reduce(np.add.outer, demands).ravel()
     offered = reduce(np.add.outer, map(np.multiply, demands, offers)).ravel()

@@ -69,7 +69,8 @@ def export(
             f"--format {file_format} holds one chain, so it needs --price P or --prices policy.npy; "
             "only --format drn holds the decision process"
         )
-    with sized(line) as axes:
+    axes = Axes.of(line)
+    with sized(axes):
         _check_size(axes, math.prod(map(len, drn.menus(line))) if decides else 1, file_format, folder)
     subject, writers = _decision_process(line) if decides else _chain(line, file_format, price, prices)
     writers[STATE_ORDER] = partial(matrices.write_state_order, axes=axes)

@@ -17,7 +17,7 @@ ROUNDING = 0.15
 COARSEST, FINEST = 0.02, 1e-5
 
 
-class Offers(NamedTuple):
+class BandPrices(NamedTuple):
     """Rising prices, with the demand and the revenue at each. An infinite price admits nobody."""
 
     prices: Floats
@@ -25,7 +25,7 @@ class Offers(NamedTuple):
     revenues: Floats
 
     @classmethod
-    def of(cls, customers: Customers, grid: Floats, costs: Floats, weights: Floats) -> Offers:
+    def of(cls, customers: Customers, grid: Floats, costs: Floats, weights: Floats) -> BandPrices:
         """The best prices at a `grid` of costs. The weighted `costs` tell how finely to round them."""
         prices = np.unique(best_prices(customers, grid))
         if listed_prices(customers) is None:

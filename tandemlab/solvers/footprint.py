@@ -1,0 +1,61 @@
+"""The peak memory of a solve on one rank: the sum of what its parts declare."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from tandemlab.chain.arrays import Precision, Shape
+from tandemlab.chain.halving import coarse_shifts
+from tandemlab.chain.local import LocalChain
+from tandemlab.chain.partition import Partition
+from tandemlab.chain.reach import search_bytes
+from tandemlab.solvers.correction import ByCycles, ByElimination
+from tandemlab.solvers.direct import Elimination, band_width
+from tandemlab.solvers.iterate import Iterate
+from tandemlab.solvers.multilevel.levels import Level
+from tandemlab.solvers.problem import Problem, Want
+from tandemlab.solvers.stationary import LawIteration
+
+# The interpreter with NumPy and SciPy, and what MPI and PETSc add to it.
+BASE_BYTES, MPI_BYTES = 70e6, 60e6
+
+
+def peak_bytes(problem: Problem, want: Want, partition: Partition, precision: Precision | None) -> float:
+    """Beside BASE_BYTES. `precision` is that of the corrections by cycles, or None for elimination."""
+    structure, own, layout = problem.structure, problem.vectors, partition.largest_layout
+    results = 8 * (Want.LAW in want) + Iterate.BYTES * bool(want & (Want.BIAS | Want.CHECK))
+    # For each state, in each phase of the solve.
+    phases: list[float] = [results + 8 * own.reading]
+    if Want.LAW in want or problem.general:
+        phases.append(search_bytes(len(structure.shifts)))
+    if precision is None:
+        band = Elimination.bytes_per_state(band_width(structure.shape, structure.shifts))
+        phases.append(results + band + 8 * (ByElimination.VECTORS + own.rates))
+    else:
+        entry, coarse = np.dtype(precision).itemsize, _coarse_entries(problem, partition) / math.prod(layout)
+        if Want.LAW in want:
+            phases.append(LawIteration.BYTES + 8 * coarse)
+        if want & (Want.BIAS | Want.CHECK):
+            phases.append(results + ByCycles.bytes_per_state(precision) + entry * (own.rates + coarse))
+    tables = LocalChain.TABLE_BYTES * math.prod(layout[: partition.row_axis]) * len(structure.shifts)
+    # A table by occupancy is as long as its axis, which on a narrow box is no small part of a vector.
+    return math.prod(layout) * (8 * own.kept + max(phases)) + tables + 8 * 8 * sum(structure.shape)
+
+
+def _coarse_entries(problem: Problem, partition: Partition) -> float:
+    """Of all coarse levels' rates and vectors. A general chain may have to halve one axis at a time."""
+    shifts: list[Shape] = list(problem.structure.shifts)
+    if problem.general and not partition.modes:
+        return math.prod(partition.largest_layout) * (len(shifts) + Level.VECTORS)
+    entries = 0
+    while math.prod(partition.shape) > 1:
+        if partition.lumps:
+            shifts, partition = list(partition.lumps.shifts), partition.lumped()
+        else:
+            shape = partition.shape
+            axes = range(partition.modes if math.prod(shape[partition.modes :]) > 1 else 0, len(shape))
+            shifts, partition = coarse_shifts(shifts, shape, axes) or shifts, partition.coarser(axes)
+        entries += math.prod(partition.largest_layout) * (len(shifts) + Level.VECTORS)
+    return entries

@@ -1,0 +1,112 @@
+"""Policy iteration that stops on its certificate.
+
+For any vector h, the optimal gain lies between the least and the greatest entry of
+T = max over actions of [reward + Q h]. Each step fixes the actions that h suggests, solves
+g − (Q − σI) δ = T roughly, and adds δ to h. With one action this evaluates a policy by iterative refinement.
+The shift σ is 0 unless the steps are damped.
+"""
+
+from __future__ import annotations
+
+import logging
+import math
+
+from tandemlab.errors import ConvergenceError
+from tandemlab.solvers.bracket import EPSILON, Outcome, Status, relative_width, verdict
+from tandemlab.solvers.correction import Corrector, Goal
+from tandemlab.solvers.multilevel.tactics import Tactics
+from tandemlab.solvers.problem import Operator
+from tandemlab.solvers.watch import Watch
+
+log = logging.getLogger("tandemlab")
+
+# A linear solve need only get well below the best bracket so far, since the policy will change again.
+FORCING = 0.1
+# The last linear solve need only get just below the bracket that was asked for.
+LAST_FORCING = 0.9
+# Within this relative width the policy barely changes any more.
+SETTLED = 1e-4
+# Steps are stuck if one does not cut the bracket to this share.
+LEAST_PROGRESS = 0.7
+# Each damped step looks this many times as far ahead as the last.
+HORIZON_GROWTH = 3.0
+# Ten times what hard lines need.
+MOST_STEPS = 300
+
+
+class PolicyIteration:
+    """It improves the watched iterate's bias in place. Its methods are collective."""
+
+    def __init__(self, operator: Operator, watch: Watch, *, certify: bool, most_cycles: float) -> None:
+        """Unless it is to `certify` its answer, the last bracket may rest on the operator's tables."""
+        self.operator, self.watch, self.bias = operator, watch, watch.iterate.bias
+        self._tol, self._certify, self._last_cycle = (
+            watch.job.settings.tol,
+            certify,
+            watch.cycles + most_cycles,
+        )
+        self.low, self.high = self.proved = -math.inf, math.inf
+        self.steps, self.shift = 0, 0.0
+        self.best_width = math.inf
+        """A few states that change action may widen the bracket, so solves aim below the best so far."""
+        self.rate = float(operator.chain.top_rates().sum()) or 1.0
+        """About the total rate of the moves."""
+
+    @property
+    def width(self) -> float:
+        return self.high - self.low
+
+    def run(self, corrector: Corrector, tactics: Tactics) -> Status:
+        """Take steps until the bracket is as narrow as was asked or as it gets, or until one fails."""
+        status = self._judge(tactics, previous_width=math.inf)
+        while status is Status.OPEN:
+            if self.steps >= MOST_STEPS or self.watch.cycles > self._last_cycle:
+                return Status.OVERDUE
+            self.watch.pause()
+            self.steps += 1
+            delta = corrector.correction(self.bias, self._goal(tactics), self.shift)
+            if delta.status is not Status.SOLVED:
+                return delta.status
+            delta.add_to(self.bias)
+            before, widest = (self.low, self.high), tactics.most_widening * self.best_width
+            status = self._judge(tactics, previous_width=self.width)
+            if self.width > widest:
+                delta.add_to(self.bias, -1)
+                self.low, self.high = before
+                return Status.STALLED
+            self.shift /= HORIZON_GROWTH
+        return status
+
+    def _judge(self, tactics: Tactics, previous_width: float) -> Status:
+        watch, box = self.watch, self.watch.iterate.box
+        low, high = self.low, self.high = self.operator.bracket(self.bias)
+        log.debug("%s, %d states: gain in [%.12g, %.12g]", watch.task, math.prod(box.shape), low, high)
+        self.proved = max(self.proved[0], low), min(self.proved[1], high)
+        self.best_width = min(self.best_width, self.width)
+        watch.error, watch.target = relative_width(low, high), self._tol
+        status = Status.SOLVED
+        if not (watch.error <= self._tol or watch.enough(low, high)):
+            stuck = self.width > LEAST_PROGRESS * previous_width
+            round_off = EPSILON * max(map(abs, box.range(self.bias))) * self.rate if stuck else 0.0
+            floor, scale = tactics.round_offs * round_off, self.operator.reward_scale
+            status = verdict(low, high, self._tol, stuck=stuck, floor=floor, reward_scale=scale)
+        if status is not Status.OPEN and self._certify and self.operator.make_exact():
+            self.proved, self.best_width = (-math.inf, math.inf), math.inf
+            return self._judge(tactics, previous_width=math.inf)
+        return status
+
+    def _goal(self, tactics: Tactics) -> Goal:
+        """For the next linear solve."""
+        low, high = self.low, self.high
+        asked = self._tol * min(abs(low), abs(high)) if low > 0 or high < 0 else 0.0
+        target = max(FORCING * self.best_width, LAST_FORCING * asked)
+        settled = not self.operator.has_choices or relative_width(low, high) < SETTLED
+        return Goal(low, high, target, tactics.blending * self.best_width, settled)
+
+    def outcome(self, status: Status) -> Outcome:
+        return Outcome(self.low, self.high, self.steps, at_floor=status is not Status.SOLVED)
+
+    def failure(self, status: Status) -> ConvergenceError:
+        low, high = self.proved
+        known = f"the gain lies in [{low:.12g}, {high:.12g}]"
+        return ConvergenceError(f"{self.watch.task}: did not converge; {known}. {status.value}", self.proved)

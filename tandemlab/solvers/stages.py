@@ -1,0 +1,258 @@
+"""The fall-backs, in order. Each stage takes over where the one before has failed; see docs/method.md."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Callable, Container, Iterator
+from contextlib import closing
+from dataclasses import replace
+from enum import StrEnum
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from tandemlab.chain.arrays import Floats, Precision
+from tandemlab.chain.reach import Marks
+from tandemlab.errors import ConvergenceError, Stopped, TooLargeError
+from tandemlab.solvers import many_digits, stationary
+from tandemlab.solvers.bracket import NEAR_ZERO, Outcome, Status
+from tandemlab.solvers.correction import ByCycles, ByElimination, wants_library
+from tandemlab.solvers.direct import Elimination
+from tandemlab.solvers.fixed_policy import FixedPolicy
+from tandemlab.solvers.iterate import BIAS, LAW, WEIGHTS, Iterate
+from tandemlab.solvers.journal import Journal
+from tandemlab.solvers.method import LEAST_CYCLES, Method
+from tandemlab.solvers.multilevel.aggregation import Smoothing
+from tandemlab.solvers.multilevel.tactics import CAREFUL, EXACT, FAST, Tactics
+from tandemlab.solvers.multilevel.weights import TOTAL, as_weights
+from tandemlab.solvers.policy_iteration import HORIZON_GROWTH, PolicyIteration
+from tandemlab.solvers.problem import Operator
+from tandemlab.solvers.watch import Watch
+
+log = logging.getLogger("tandemlab")
+T = TypeVar("T")
+
+
+class Stage(StrEnum):
+    CYCLES = "cycles"
+    CAREFUL_CYCLES = "careful cycles"
+    DAMPED_CYCLES = "damped cycles"
+    DOUBLE_PRECISION = "double precision"
+    CLOSED_CLASS = "closed class"
+    ELIMINATION = "elimination"
+    DAMPED_ELIMINATION = "damped elimination"
+    GAIN_FROM_LAW = "gain from the law"
+    MANY_DIGITS = "many digits"
+
+
+IN_USE = set(Stage)
+"""The random trials switch a stage off by taking it out of this set."""
+
+# Overcorrection has fixed points of its own, so careful cycles do without it.
+SMOOTHINGS = {
+    Stage.CYCLES: Smoothing(overcorrection=0.5, damping=1.0, patience=30),
+    Stage.CAREFUL_CYCLES: Smoothing(overcorrection=0.0, damping=0.8, patience=LEAST_CYCLES),
+}
+# Single precision serves rates within this factor of 1.
+SINGLE_RATES = 1e8
+# Damped steps of elimination end while the bracket is this many round-offs wide: the policy keeps its digits.
+SPARE_ROUND_OFFS = 1e3
+
+
+class Proof(NamedTuple):
+    """`deciding` is the bias from which the actions follow. It is in decimals if no bias fits a double."""
+
+    stage: Stage
+    outcome: Outcome
+    deciding: Floats
+
+
+def last_stage(stages: Container[str]) -> str | None:
+    return next((stage.value for stage in reversed(Stage) if stage in stages), None)
+
+
+def by_any_method(method: Method, attempt: Callable[[Method], T], precise: Callable[[T], bool]) -> T:
+    """Elimination takes over where cycles give up, and where they are imprecise and it takes only seconds."""
+    fallback = method.fallback if Stage.ELIMINATION in IN_USE else None
+    try:
+        answer = attempt(method)
+    except ConvergenceError as error:
+        if fallback is None:
+            raise ConvergenceError(f"{error}{method.no_fallback}", error.gain_bounds) from None
+        log.debug("going on by elimination: %s", error)
+    else:
+        if fallback is None or not fallback.is_quick or precise(answer):
+            return answer
+        del answer
+    return attempt(fallback)
+
+
+def find_law(policy: FixedPolicy, watch: Watch, method: Method, *, rough: bool, walls: bool) -> Stage:
+    """Collective: set the iterate's law."""
+    chain, box, recurrent = policy.chain, policy.chain.box, None if rough else policy.recurrent
+    stage = Stage.ELIMINATION if method.direct else Stage.CYCLES
+    watch.under_way = watch.under_way._replace(law_accepted=False)
+    if recurrent is not None and box.team.sum(int(np.count_nonzero(box.owned(recurrent)))) == 1:
+        watch.iterate.vectors[LAW] = recurrent.astype(float)
+    elif method.direct:
+        watch.iterate.vectors[LAW] = _eliminated_law(policy, watch, TOTAL)
+    elif rough:
+        stationary.LawIteration(chain, None, watch, math.inf).find_roughly(SMOOTHINGS[stage])
+    else:
+        stage = _law_by_cycles(
+            stationary.LawIteration(chain, recurrent, watch, method.most_law_cycles), walls
+        )
+        unwatched = watch.iterate.law < stationary.WATCHED
+        if not _is_soon_left(
+            unwatched if recurrent is None else unwatched & recurrent, policy, watch, method
+        ):
+            raise stationary.failure(
+                watch, "a well may lie among the states that are too unlikely for a double"
+            )
+    stationary.normalize(watch, recurrent)
+    watch.under_way = watch.under_way._replace(law_accepted=True)
+    return stage
+
+
+def _eliminated_law(operator: Operator, watch: Watch, total: float) -> Floats:
+    law = operator.chain.vector()
+    Elimination(operator.chain, watch.pause).exact_law(law, total)
+    return law
+
+
+def _law_by_cycles(iteration: stationary.LawIteration, walls: bool) -> Stage:
+    try:
+        iteration.find(SMOOTHINGS[Stage.CYCLES], walls)
+    except stationary.Stalled:
+        if Stage.CAREFUL_CYCLES not in IN_USE:
+            raise
+    else:
+        return Stage.CYCLES
+    iteration.find(SMOOTHINGS[Stage.CAREFUL_CYCLES], walls)
+    return Stage.CAREFUL_CYCLES
+
+
+def _is_soon_left(states: Marks, policy: FixedPolicy, watch: Watch, method: Method) -> bool:
+    """Whether a bias proves that these states hold no well.
+
+    Under a reward of 1 in them, a bracket below 1/2 says that the bias falls at a rate of at least 1/2 there.
+    The time to leave them is then at most twice its range (Foster, 1953).
+    """
+    box = watch.iterate.box
+    if not box.team.max(bool(box.owned(states).any())):
+        return True
+    # These few cycles take no checkpoint, which would replace that of the law.
+    job = replace(watch.job.with_settings(tol=0.1), journal=Journal())
+    iterate = Iterate(box, {BIAS: box.vector(), WEIGHTS: as_weights(watch.iterate.law, box)})
+    aside = replace(watch, job=job, iterate=iterate, enough=lambda _, high: high < 0.5)
+    try:
+        return (
+            find_bias(FixedPolicy(policy.chain, lambda: states.astype(float)), aside, method).outcome.high
+            < 0.5
+        )
+    except ConvergenceError:
+        return False
+
+
+def find_bias(operator: Operator, watch: Watch, method: Method, certify: bool = True) -> Proof:
+    """Collective: improve the iterate's bias until it proves a bracket."""
+    iteration = PolicyIteration(operator, watch, certify=certify, most_cycles=method.most_cycles)
+    try:
+        return _by_elimination(iteration, certify) if method.direct else _by_cycles(iteration, method)
+    except Stopped as stop:
+        stop.gain_bounds = iteration.proved
+        raise
+
+
+def find_general_bias(policy: FixedPolicy, watch: Watch, method: Method) -> Proof:
+    """The same for any chain. No bias fits a well among transient states, but the gain needs none there."""
+    if policy.recurrent is None or Stage.CLOSED_CLASS not in IN_USE:
+        return find_bias(policy, watch, method)
+    try:
+        proof = find_bias(policy, watch, replace(method, most_cycles=min(method.most_cycles, LEAST_CYCLES)))
+        if proof.outcome.precise:
+            return proof
+    except ConvergenceError as error:
+        log.debug("going on with the closed class: %s", error)
+    watch.iterate.bias.fill(0)
+    proof = find_bias(policy.on_closed_class(), watch, method)
+    watch.iterate.bias[~policy.recurrent] = np.nan
+    return proof._replace(stage=Stage.CLOSED_CLASS)
+
+
+def _first_shift(iteration: PolicyIteration) -> float:
+    """With it a step moves the bias by about its range, or at least by that of a walk across the box."""
+    box = iteration.watch.iterate.box
+    least, most = box.range(iteration.bias)
+    by_walk = iteration.rate / sum(box.shape)
+    return min(iteration.width / (most - least), by_walk) if most > least else by_walk
+
+
+def _cycle_stages(iteration: PolicyIteration) -> Iterator[tuple[Stage, Tactics]]:
+    """Each failure damps the steps more, until they are those of value iteration, which widen no bracket."""
+    yield Stage.CYCLES, FAST
+    if Stage.CAREFUL_CYCLES in IN_USE:
+        yield Stage.CAREFUL_CYCLES, CAREFUL
+    while Stage.DAMPED_CYCLES in IN_USE and iteration.shift < iteration.rate:
+        iteration.shift = max(iteration.shift * HORIZON_GROWTH**2, _first_shift(iteration))
+        yield Stage.DAMPED_CYCLES, CAREFUL
+
+
+def _by_cycles(iteration: PolicyIteration, method: Method) -> Proof:
+    def run(tactics: Tactics, precision: Precision) -> Status:
+        with closing(ByCycles(iteration.operator, iteration.watch, tactics, precision)) as corrector:
+            status = iteration.run(corrector, tactics)
+            corrector.return_weights()
+            return status
+
+    first = precision = _first_precision(iteration, method)
+    may_double = Stage.DOUBLE_PRECISION in IN_USE and not method.single_only
+    for stage, tactics in _cycle_stages(iteration):
+        status = run(tactics, precision)
+        if status is Status.NEEDS_DOUBLE and may_double:
+            log.debug("going on in double precision")
+            precision = np.float64
+            status = run(tactics, precision)
+        if status in (Status.SOLVED, Status.AT_FLOOR):
+            answering = stage if precision is first else Stage.DOUBLE_PRECISION
+            return Proof(answering, iteration.outcome(status), iteration.bias)
+        if status in (Status.NO_BIAS_FITS, Status.OVERDUE):
+            break
+    raise iteration.failure(status)
+
+
+def _first_precision(iteration: PolicyIteration, method: Method) -> Precision:
+    """A correction needs only a digit or two, so it is in single precision wherever that can serve."""
+    least, most = iteration.operator.rate_range()
+    in_range = least * SINGLE_RATES >= 1 and most <= SINGLE_RATES
+    if method.single_only and not in_range:
+        raise TooLargeError(
+            f"rates from {least:.3g} to {most:.3g} need double precision, for which there is not enough "
+            f"memory; choose a unit of time that puts them within a factor of {SINGLE_RATES:g} of 1"
+        )
+    return np.float32 if in_range and not wants_library(iteration.watch.job) else np.float64
+
+
+def _by_elimination(iteration: PolicyIteration, certify: bool) -> Proof:
+    """It fails only where a policy has two wells, and so a bias beyond a double's digits."""
+    operator, watch, bias = iteration.operator, iteration.watch, iteration.bias
+    stage, status = Stage.ELIMINATION, iteration.run(ByElimination(operator, watch), EXACT)
+    if status is Status.NO_BIAS_FITS and operator.has_choices and Stage.DAMPED_ELIMINATION in IN_USE:
+        # The optimal policy may have one well. Damped steps end with the best that a double can tell.
+        bias.fill(0)
+        iteration.shift, iteration.best_width = _first_shift(iteration), math.inf
+        stage = Stage.DAMPED_ELIMINATION
+        status = iteration.run(ByElimination(operator, watch), replace(EXACT, round_offs=SPARE_ROUND_OFFS))
+    outcome = iteration.outcome(status)
+    if status is Status.SOLVED or (status is Status.AT_FLOOR and outcome.precise):
+        return Proof(stage, outcome, bias)
+    if status is Status.OVERDUE or not math.isfinite(iteration.width) or Stage.GAIN_FROM_LAW not in IN_USE:
+        raise iteration.failure(status)
+    may_differ = certify and operator.has_choices and iteration.width > NEAR_ZERO * operator.reward_scale
+    if may_differ and many_digits.is_affordable(operator) and Stage.MANY_DIGITS in IN_USE:
+        gain, deciding = many_digits.exact_policy_iteration(operator, bias, watch.pause)
+        return Proof(Stage.MANY_DIGITS, replace(outcome, eliminated=gain), deciding)
+    rewards = operator.follow(bias)
+    gain = float(_eliminated_law(operator, watch, 1.0) @ rewards)
+    return Proof(Stage.GAIN_FROM_LAW, replace(outcome, eliminated=gain), bias)
