@@ -31,11 +31,21 @@ def allocate(
 ) -> Allocation:
     """The best split of so many waiting `places` among the stations, in place of the line's own buffers.
 
-    It is best for the optimal dynamic gain; with a `price`, for that price's gain; and without customers, or
-    with `objective="throughput"`, for the throughput, where the first station gets no places.
-
-    After `search_time` seconds the best split so far is returned, with `proved` false. The default is 60, or
-    no end with a `time_limit`. With `out`, the same call then goes on with the search.
+    Parameters
+    ----------
+    line
+        The line whose buffers are to be chosen.
+    places
+        The waiting places in all, 0 or more.
+    price
+        A static price, for all classes or one for each. By default the gain is that of the best dynamic
+        prices.
+    objective
+        "gain", or "throughput", for which the first station gets no places. By default the gain, or without
+        customers the throughput.
+    search_time
+        Seconds after which the best split so far is returned, with `proved` false; with `out`, the same call
+        then goes on with the search. By default 60, or no end with a `time_limit`.
 
     >>> line = Line(stations=[{"rate": rate, "buffer": 0} for rate in (1, 1, 2)], blocking="after-service")
     >>> best = allocate(line, places=6)

@@ -101,8 +101,15 @@ def stationary(
 ) -> StateArray:
     """The stationary distribution, with the box's shape. Each probability is right to about `tol` of itself.
 
-    Transient states get 0, and so do states less likely than 1e-250. Several closed classes are refused,
-    unless only one can be reached from the state `start`.
+    Transient states get 0, and so do states less likely than 1e-250.
+
+    Parameters
+    ----------
+    generator
+        The chain, as a `KroneckerGenerator` such as `line.generator(price)`.
+    start
+        A state, with a whole number on each axis. Only the states that it reaches count. Several closed
+        classes are refused, unless this reaches only one.
 
     >>> from tandemlab import Event, KroneckerGenerator
     >>> queue = KroneckerGenerator((3,), [Event(1.0, (1,)), Event(2.0, (-1,))])
@@ -141,8 +148,18 @@ def average_reward(
 ) -> AverageReward:
     """The long-run average of a reward rate, with a bracket of relative width `tol`.
 
-    `reward` is a dense or sparse array that is flat or broadcasts to the box's shape, or a function from a
-    tuple of slices to that part. With `start`, only the states that it reaches count.
+    Parameters
+    ----------
+    generator
+        The chain, as a `KroneckerGenerator` such as `line.generator(price)`.
+    reward
+        The reward per unit of time in each state: a dense or sparse array that is flat or broadcasts to the
+        box's shape, or a function from a tuple of slices to that part.
+    start
+        A state, with a whole number on each axis. Only the states that it reaches count. Several closed
+        classes are refused, unless this reaches only one.
+    guess
+        A bias to start from, given as `reward` is or as an earlier result's `bias`. NaN counts as 0.
 
     >>> from tandemlab import Event, KroneckerGenerator
     >>> queue = KroneckerGenerator((3,), [Event(1.0, (1,)), Event(2.0, (-1,))])

@@ -51,11 +51,20 @@ def evaluate(
 ) -> Result:
     """The gain and the queueing measures under a static `price`, or under `prices` by class and state.
 
-    `prices` has shape (classes, K_1 + 1, .., K_J + 1). For an unbounded queue it may have any length, and
-    its last price repeats. `quantiles`, such as [0.5, 0.95], asks within what time those shares of the
-    customers leave; that needs single servers of fixed rate.
-
-    `prices` may also be the `rule` of a result, or the path of a rule.csv, a prices.csv or a policy.npy.
+    Parameters
+    ----------
+    model
+        A `Line` with customers, or a `DiscreteTimeQueue`, which takes only a `price`.
+    price
+        A static price, for all classes or one for each. It need not be on the menu.
+    prices
+        An array that broadcasts to (classes, K_1 + 1, .., K_J + 1), where K_j is station j's capacity; a
+        function of one array of occupancies for each station; a result's `policy` or `rule`; or the path of a
+        rule.csv, a prices.csv, a policy.npy or a result folder. A price of inf admits nobody. For an
+        unbounded queue the array may have any length, and its last price repeats.
+    quantiles
+        Shares of the customers, such as [0.5, 0.95]: `sojourn_quantiles` tells within what time they leave.
+        That needs single servers of fixed rate.
 
     >>> demand = {"arrival_rate": 2, "reservation_price": {"distribution": "uniform", "low": 0, "high": 10}}
     >>> round(evaluate(Line(stations={"rate": 1, "buffer": 2}, customers=demand), 5).blocking_probability, 9)

@@ -25,10 +25,27 @@ def export(
     force: bool = False,
     comm: Any = None,
 ) -> dict[str, Any]:
-    """Write a line's chain under `price` or `prices` into the folder `out`, with its rewards and states.
+    """Write a line's chain under `price` or `prices` into a folder, with its rewards and states.
 
-    `format` is "mtx" (Matrix Market), "npz" (SciPy), "petsc" or "drn" (Storm). Without prices, "drn" holds
-    the decision process. Returns the keys of export.json, among them the `files`.
+    Returns the keys of export.json, among them the `files`.
+
+    Parameters
+    ----------
+    model
+        A `Line` with finite buffers.
+    out
+        The folder, which is made if need be.
+    format
+        "mtx" (Matrix Market), "npz" (SciPy), "petsc" or "drn" (Storm). Without prices, "drn" holds the
+        decision process.
+    price
+        A static price, for all classes or one for each.
+    prices
+        Prices by class and state, in any form that `evaluate` takes.
+    force
+        Whether to replace other work in the folder, which is otherwise refused.
+    comm
+        An mpi4py communicator, all of whose ranks make this call. The first writes the files.
 
     >>> import tempfile, tandemlab as tl
     >>> cars = tl.Customers(arrival_rate=20, reservation_price=tl.Exponential(15))

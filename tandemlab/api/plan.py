@@ -22,6 +22,15 @@ def plan(line: Line, ranks: int = 1, *, method: str = "auto") -> Plan:
 
     Nothing is allocated.
 
+    Parameters
+    ----------
+    line
+        A `Line` with finite buffers.
+    ranks
+        The number of MPI processes that would solve it.
+    method
+        The solve's `method`: "auto", "direct" or "krylov".
+
     >>> import tandemlab as tl
     >>> customers = tl.Customers(arrival_rate=20, reservation_price=tl.Exponential(500))
     >>> sized = plan(tl.Line(stations=[tl.Station(rate=8, buffer=98)] * 6, customers=customers), ranks=15_625)

@@ -28,10 +28,18 @@ def plot(
     out: str | os.PathLike[str] | None = None,
     format: str = "png",
 ) -> dict[str, Figure]:
-    """The Matplotlib figures that fit a result, a sweep, or a folder that holds either, by name.
+    """The Matplotlib figures that fit a result or a sweep, by name.
 
-    `stations` are the price map's axes: two numbers from 1, or two names. With `out`, the figures are also
-    saved in that folder, as "png", "svg" or "pdf". A user's own file of the same name is renamed first.
+    Parameters
+    ----------
+    source
+        A result, a sweep, or a folder that holds either.
+    stations
+        The price map's axes: two numbers from 1, or two names. By default the first two stations.
+    out
+        A folder in which the figures are also saved. A user's own file of the same name is renamed first.
+    format
+        That of the saved files: "png", "svg" or "pdf".
 
     >>> import tandemlab as tl
     >>> cars = tl.Customers(arrival_rate=20, reservation_price=tl.Exponential(15))

@@ -53,10 +53,16 @@ def optimize(
 ) -> Result:
     """The best prices, and their gain in money per unit of time, to a relative `tol`.
 
-    The "dynamic" policy has a price for every state, and a bracket on the optimal gain. "static" is the
-    best single price for each class, and "simple" the one that ignores the line. With either of those,
-    `choose_buffer` also picks the first station's buffer. "rule" is a price card: points for each
-    station's occupancy, and a short table from their total to the price.
+    Parameters
+    ----------
+    model
+        A `Line` with customers, an `ObservableQueue` or a `DiscreteTimeQueue`.
+    policy
+        "dynamic" has a price for every state, and a bracket on the optimal gain. "static" is the best single
+        price for each class, and "simple" the one that ignores the line. "rule" is a price card: points for
+        each station's occupancy, and a short table from their total to the price.
+    choose_buffer
+        Whether to pick the first station's buffer too. Only with "static" or "simple".
 
     >>> demand = {"arrival_rate": 20, "reservation_price": {"distribution": "exponential", "mean": 500}}
     >>> line = Line(stations=[{"rate": 8, "buffer": 4}, {"rate": 6, "buffer": 2}], customers=demand)
@@ -77,7 +83,14 @@ def compare(
 ) -> Comparison:
     """The gains of a line's simple, static and dynamic prices, in money per unit of time, and their gaps.
 
-    `price` adds today's price, as `current`, and `rule` adds a price card.
+    Parameters
+    ----------
+    model
+        A `Line` with customers.
+    price
+        Today's price, for all classes or one for each, to add as `current`.
+    rule
+        Whether to add a price card.
 
     >>> demand = {"arrival_rate": 20, "reservation_price": {"distribution": "exponential", "mean": 500}}
     >>> line = Line(stations=[{"rate": 8, "buffer": 4}, {"rate": 6, "buffer": 2}], customers=demand)

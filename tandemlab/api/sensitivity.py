@@ -25,9 +25,17 @@ def sensitivity(
 ) -> Sensitivity:
     """The derivative by every rate, and the worth of one more place and one more server at each station.
 
-    They are of the optimal dynamic gain; with a `price`, of that price's gain; and without customers, or
-    with `objective="throughput"`, of the throughput. Each place and each server takes a solve of its own,
-    which `differences=False` skips.
+    Parameters
+    ----------
+    line
+        The line as it is.
+    price
+        A static price, for all classes or one for each. By default the gain is that of the best dynamic
+        prices.
+    objective
+        "gain" or "throughput". By default the gain, or without customers the throughput.
+    differences
+        False gives the derivatives alone, and so skips a solve for each place and each server.
 
     >>> result = sensitivity(Line(stations=[{"rate": 1}, {"rate": 1, "buffer": 0}], blocking="after-service"))
     >>> round(3 * result.by_rate[0], 9), round(12 * result.one_more_place[1], 9)

@@ -40,12 +40,27 @@ def sweep(
 ) -> SweepResult:
     """`compare` at every point of a grid; or `optimize` for one `policy`; or `evaluate` at a `price`.
 
-    `vary` gives the values of each path, which is as for `Line.replace`, or is "price". The last path changes
-    fastest. A point that fails has an `error`, and does not stop the others. With `out`, each point is kept
-    as it comes, and the same call resumes. `task=(i, n)` solves only the i-th of n shares of the points.
-    For a line without customers, each point is its `throughput`.
+    A point that fails has an `error`, and does not stop the others. With `out`, each point is kept as it
+    comes. For a line without customers, each point is its `throughput`.
 
-    With `compare`, each point is a comparison in which `price` is today's. `rule` also adds a price card.
+    Parameters
+    ----------
+    model
+        The model that each point changes.
+    vary
+        The values of each path, as in {"stations.1.buffer": range(40)} or ["stations.1.buffer=0:39"]. A path
+        is as for `Line.replace`, or is "price". The last path changes fastest.
+    policy
+        The one policy to optimize: "dynamic", "static", "simple" or "rule". For one station whose
+        `service_scv` is varied or is not 1, the default is "static" rather than a comparison.
+    price
+        The static price to evaluate, for all classes or one for each.
+    compare
+        Whether each point is a comparison in any case. `price` is then today's.
+    rule
+        As `compare`, and also adds a price card.
+    task
+        (i, n) solves only the i-th of n shares of the points, with i from 1. Needs `out`.
 
     >>> import tandemlab as tl
     >>> demand = {"arrival_rate": 2, "reservation_price": {"distribution": "uniform", "low": 0, "high": 10}}

@@ -15,7 +15,12 @@ from tandemlab.results.throughput import Throughput
 def throughput(line: Line, **options: Unpack[Options]) -> Throughput:
     """The customers that a line passes per unit of time when its first station is never short of work.
 
-    The result also says how each station's time divides. The line needs no customers.
+    The result also says how each station's time divides.
+
+    Parameters
+    ----------
+    line
+        The line. It needs no customers.
 
     >>> line = Line(stations=[{"rate": 1, "buffer": 0}] * 3, blocking="after-service")
     >>> round(39 * throughput(line).throughput, 9)

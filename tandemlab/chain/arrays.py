@@ -92,7 +92,13 @@ class StateArray:
 
     @classmethod
     def of(cls, values: Floats) -> StateArray:
-        """Wrap an array that this process holds, or maps, whole."""
+        """Wrap an array that this process holds, or maps, whole.
+
+        Parameters
+        ----------
+        values
+            A float64 array. A masked entry counts as NaN.
+        """
         return cls(values.shape, whole(values.shape), masked_as_nan(values) if has_masked(values) else values)
 
     @property
@@ -108,7 +114,13 @@ class StateArray:
         return self.local.dtype
 
     def at(self, index: tuple[int, ...]) -> float:
-        """One entry, on every rank."""
+        """One entry, on every rank.
+
+        Parameters
+        ----------
+        index
+            A whole number from 0 for each axis of `shape`.
+        """
         if len(index) != self.ndim or not all(0 <= k < n for k, n in zip(index, self.shape, strict=True)):
             raise InputError(f"{tuple(index)} is not an index into an array of shape {self.shape}")
         inside = tuple(k - part.start for k, part in zip(index, self.region, strict=True))

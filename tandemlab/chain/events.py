@@ -70,9 +70,19 @@ class RateFunction:
 class Event:
     """A move from s to s + shift, at rate × Π factors[axis][s[axis]], wherever s + shift is in the box.
 
-    A shift is a whole number on each axis. `diagonal` multiplies the rate state by state: a dense or sparse
-    array, flat or with the box's shape, or a function that returns the part of it in a tuple of slices.
     Changing an array afterwards does not change the event.
+
+    Parameters
+    ----------
+    rate
+        Moves per unit of time, 0 or more.
+    shift
+        A whole number on each axis, not all 0.
+    factors
+        By axis, counted from 0: a factor of 0 or more for each value on that axis. Other axes have 1.
+    diagonal
+        Multiplies the rate state by state: a dense or sparse array, flat or with the box's shape, or a
+        function that returns the part of it in a tuple of slices.
 
     >>> Event(2.0, (-1, 1), factors={0: [0, 1, 2, 2]})
     Event(2.0, (-1, 1), factors on axes [0])

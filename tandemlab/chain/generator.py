@@ -70,7 +70,14 @@ class _Derived(_Operator):
 class KroneckerGenerator(_Operator):
     """The generator of a continuous-time Markov chain on a box of states, numbered in C order.
 
-    `box` is the number of values along each axis; `shape` is the matrix's, (states, states).
+    Its `shape` is the matrix's, (states, states).
+
+    Parameters
+    ----------
+    box
+        The number of values along each axis, for up to 31 axes.
+    events
+        The chain's moves: up to 1,024, each an `Event`.
 
     >>> Q = KroneckerGenerator((3,), [Event(1.0, (1,)), Event(2.0, (-1,))])
     >>> Q.to_scipy().toarray().tolist()
@@ -129,7 +136,14 @@ class KroneckerGenerator(_Operator):
         )
 
     def dot(self, x: Any) -> Any:
-        """Q x. An array with the box's shape, such as a bias, is one vector, and so is the result."""
+        """The product Q x.
+
+        Parameters
+        ----------
+        x
+            A vector, a matrix, an operator or a number. An array with the box's shape, such as a bias, is one
+            vector, and so is the result.
+        """
         return self._apply(x, transposed=False).reshape(self.box) if self._on_box(x) else super().dot(x)
 
     def __rmul__(self, x: Any) -> Any:
@@ -152,7 +166,13 @@ class KroneckerGenerator(_Operator):
         return sparse.COO.from_scipy_sparse(self.to_scipy().tocoo()).reshape(self.box * 2)
 
     def to_petsc(self, comm: Any = None) -> Any:
-        """The assembled matrix, as a PETSc AIJ matrix whose rows are spread over `comm`. Collective."""
+        """The assembled matrix, as a PETSc AIJ matrix. Collective.
+
+        Parameters
+        ----------
+        comm
+            The mpi4py communicator over which the rows are spread. By default this process holds them all.
+        """
         return assembly.petsc_matrix(self.box, self.events, comm)
 
 

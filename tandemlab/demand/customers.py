@@ -44,10 +44,19 @@ _LAWS: dict[str, Any] = {
 
 @dataclass(frozen=True, init=False, repr=False)
 class Customers(Record):
-    """A Poisson stream of `arrival_rate` customers per unit of time, who pay up to their reservation price.
+    """A Poisson stream of customers, who pay up to their reservation price.
 
-    `reservation_price` is a `ReservationPrice`, a table as in the model file or a scipy.stats distribution.
-    `prices` is the menu, kept sorted and without repeats; None allows any price ≥ 0.
+    Parameters
+    ----------
+    arrival_rate
+        Potential customers per unit of time.
+    reservation_price
+        The law of the most that one will pay: one such as `Exponential(500)`, a table as in the model file,
+        or a scipy.stats distribution.
+    prices
+        The menu of prices that may be quoted, kept sorted and without repeats. None allows any price ≥ 0.
+    name
+        A name to show in results, and to use in paths.
 
     >>> trucks = Customers(arrival_rate=4, reservation_price=Uniform(0, 10), prices=range(8, 0, -3))
     >>> trucks.prices, float(trucks.demand(5))
@@ -83,7 +92,13 @@ class Customers(Record):
                 refuse("reservation_price", law, problem)
 
     def demand(self, price: ArrayLike) -> Floats:
-        """The customers per unit of time who would pay `price`, in its shape."""
+        """The customers per unit of time who would pay `price`.
+
+        Parameters
+        ----------
+        price
+            A price, or an array of them. The result has the same shape.
+        """
         return self.arrival_rate * self.reservation_price.survival(price)
 
 

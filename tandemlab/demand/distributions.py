@@ -35,23 +35,47 @@ class ReservationPrice(Record, ABC):
     """
 
     def survival(self, price: ArrayLike) -> Floats:
-        """P(X ≥ price), the share of customers who buy. An atom at the price buys."""
+        """P(X ≥ price), the share of customers who buy. An atom at the price buys.
+
+        Parameters
+        ----------
+        price
+            A price, or an array of them. The result has the same shape.
+        """
         with np.errstate(all="ignore"):
             return np.asarray(self._survival(_floats(price)))[()]
 
     def density(self, price: ArrayLike) -> Floats:
-        """The density of X per unit of money; 0 for a discrete law."""
+        """The density of X per unit of money; 0 for a discrete law.
+
+        Parameters
+        ----------
+        price
+            A price, or an array of them. The result has the same shape.
+        """
         with np.errstate(all="ignore"):
             return np.asarray(self._density(_floats(price)))[()]
 
     def price_for(self, probability: ArrayLike) -> Floats:
-        """The highest price that at least this share of customers pays; at 0, the top of the support."""
+        """The highest price that at least this share of customers pays; at 0, the top of the support.
+
+        Parameters
+        ----------
+        probability
+            The share, or an array of them. Outside 0 to 1 the price is NaN.
+        """
         share = _floats(probability)
         with np.errstate(all="ignore"):
             return np.where((share >= 0) & (share <= 1), self._price_for(share), np.nan)[()]
 
     def inverse_hazard(self, price: ArrayLike) -> Floats:
-        """survival / density, in money. The built-in laws keep its digits where both underflow."""
+        """survival / density, in money. The built-in laws keep its digits where both underflow.
+
+        Parameters
+        ----------
+        price
+            A price, or an array of them. The result has the same shape.
+        """
         with np.errstate(all="ignore"):
             return np.asarray(self._inverse_hazard(_floats(price)))[()]
 
@@ -79,7 +103,13 @@ class ReservationPrice(Record, ABC):
 
 @dataclass(frozen=True, init=False, repr=False)
 class Exponential(ReservationPrice):
-    """P(X ≥ a) = exp(−a / mean)."""
+    """P(X ≥ a) = exp(−a / mean).
+
+    Parameters
+    ----------
+    mean
+        The mean reservation price, above 0.
+    """
 
     mean: float
 
@@ -101,7 +131,13 @@ class Exponential(ReservationPrice):
 
 @dataclass(frozen=True, init=False, repr=False)
 class Uniform(ReservationPrice):
-    """X is equally likely anywhere from `low` to `high`."""
+    """X is equally likely anywhere from `low` to `high`.
+
+    Parameters
+    ----------
+    low, high
+        The least and the greatest reservation price. `high` is above `low` and above 0.
+    """
 
     low: float
     high: float
@@ -123,7 +159,15 @@ class Uniform(ReservationPrice):
 
 @dataclass(frozen=True, init=False, repr=False)
 class Normal(ReservationPrice):
-    """The normal law, not truncated: customers below 0 buy at no price."""
+    """The normal law, not truncated: customers below 0 buy at no price.
+
+    Parameters
+    ----------
+    mean
+        The mean reservation price.
+    std
+        Its standard deviation, in money: above 0, and at least 1e-9 of the mean.
+    """
 
     mean: float
     std: float
@@ -154,7 +198,15 @@ class Normal(ReservationPrice):
 
 @dataclass(frozen=True, init=False, repr=False)
 class Gamma(ReservationPrice):
-    """The gamma law, of mean shape × scale."""
+    """The gamma law, of mean shape × scale.
+
+    Parameters
+    ----------
+    shape
+        From 0.01 to 1e6. At 1 the law is exponential.
+    scale
+        In money, above 0.
+    """
 
     shape: float
     scale: float
@@ -194,7 +246,15 @@ class Gamma(ReservationPrice):
 
 @dataclass(frozen=True, init=False, repr=False)
 class Weibull(ReservationPrice):
-    """P(X ≥ a) = exp(−(a / scale)^shape)."""
+    """P(X ≥ a) = exp(−(a / scale)^shape).
+
+    Parameters
+    ----------
+    shape
+        From 0.05 to 1e6. At 1 the law is exponential.
+    scale
+        In money, above 0.
+    """
 
     shape: float
     scale: float
@@ -219,7 +279,15 @@ class Weibull(ReservationPrice):
 
 @dataclass(frozen=True, init=False, repr=False)
 class Lognormal(ReservationPrice):
-    """log X is normal, with mean log(median) and standard deviation sigma."""
+    """log X is normal, with mean log(median).
+
+    Parameters
+    ----------
+    median
+        The median reservation price, above 0.
+    sigma
+        The standard deviation of log X, from 1e-9 to 10.
+    """
 
     median: float
     sigma: float
@@ -250,7 +318,13 @@ class Lognormal(ReservationPrice):
 
 @dataclass(frozen=True, init=False, repr=False)
 class Empirical(ReservationPrice):
-    """Observed reservation prices, equally likely. `values` is kept sorted, with its repeats."""
+    """Observed reservation prices, equally likely.
+
+    Parameters
+    ----------
+    values
+        A list, an array or one column of a data frame. They are kept sorted, with their repeats.
+    """
 
     values: tuple[float, ...]
 

@@ -31,11 +31,20 @@ _Part = TypeVar("_Part", Station, Customers)
 
 @dataclass(frozen=True, init=False, repr=False)
 class Line(Record):
-    """Stations in series, and classes of customers. Either may be given as tables.
+    """Stations in series, and classes of customers.
 
-    `blocking` says what a server does while the next station is full: "before-service" pauses it, and
-    "after-service" lets it finish and then hold its customer. A line without customers has a throughput
-    but no prices, and its first station's table needs no `buffer`.
+    Parameters
+    ----------
+    stations
+        One station, or several in order. Each is a `Station` or a dict of its arguments.
+    customers
+        One class or several, each a `Customers` or a dict of its arguments. A line without any has a
+        throughput but no prices, and its first station's dict needs no `buffer`.
+    name
+        A name to show in results.
+    blocking
+        What a server does while the next station is full: "before-service" pauses it, and "after-service"
+        lets it finish and then hold its customer.
 
     >>> trucks = {"arrival_rate": 3.6, "reservation_price": {"distribution": "exponential", "mean": 500}}
     >>> line = Line(stations=[Station(rate=8, buffer=40), {"rate": 8, "buffer": 5}], customers=trucks)
@@ -96,13 +105,25 @@ class Line(Record):
         return math.prod(self.shape)
 
     def with_buffer(self, buffer: Number) -> Line:
-        """A copy with `buffer` waiting places at the first station."""
+        """A copy with another buffer at the first station.
+
+        Parameters
+        ----------
+        buffer
+            Its waiting places: 0 or more, or "inf" in a one-station line.
+        """
         with within("stations.1."):
             first = replace(self.stations[0], buffer=buffer)  # type: ignore[arg-type]
         return replace(self, stations=(first, *self.stations[1:]))
 
     def replace(self, changes: Mapping[str, Any]) -> Line:
-        """A copy with a new value at each path, in order. Paths are those of `--set`, and None removes a key.
+        """A copy with a new value at each path, in order.
+
+        Parameters
+        ----------
+        changes
+            Values by path. Paths are those of `--set`, such as "stations.*.rate", and count from 1. None
+            removes a key.
 
         >>> Line(stations=[{"rate": 8}, {"rate": 9, "buffer": 2}]).replace({"stations.2.buffer": 9}).shape
         (2, 11)
@@ -120,7 +141,16 @@ class Line(Record):
     def generator(
         self, price: ArrayLike | None = None, *, prices: ArrayLike | Callable[..., Any] | None = None
     ) -> KroneckerGenerator:
-        """The generator of the chain under a static `price`, or under `prices` for every class and state."""
+        """The generator of the chain under either `price` or `prices`.
+
+        Parameters
+        ----------
+        price
+            A static price, for all classes or one for each.
+        prices
+            An array that broadcasts to (classes, *shape), a result's `policy`, or a function of one array of
+            occupancies for each station. A price of inf admits nobody.
+        """
         chain: KroneckerGenerator = late_bound("lines.generator", "generator")(self, price, prices)
         return chain
 

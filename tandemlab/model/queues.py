@@ -16,7 +16,18 @@ from tandemlab.model.line import Line
 class ObservableQueue(Record):
     """An M/M/1 queue whose customers see its length (Borgs et al.).
 
-    Rates are per unit of time. Service is worth `value`, and each unit of time spent costs `waiting_cost`.
+    Parameters
+    ----------
+    arrival_rate
+        Potential customers per unit of time.
+    service_rate
+        Services per unit of time.
+    value
+        What service is worth to a customer, in money.
+    waiting_cost
+        What each unit of time spent, waiting or in service, costs a customer.
+    name
+        A name to show in results.
 
     >>> ObservableQueue(arrival_rate=1.2, service_rate=1, value=50, waiting_cost=1).to_dict()["kind"]
     'observable'
@@ -54,7 +65,18 @@ class ObservableQueue(Record):
 class DiscreteTimeQueue(Record):
     """Lee's Geo/Geo/1 queue, whose customers do not see its length.
 
-    Probabilities and `waiting_cost` are per slot. A customer who stays ω slots gets `reward` / ω.
+    Parameters
+    ----------
+    arrival_probability
+        The chance that a potential customer comes in a slot.
+    service_probability
+        The chance that a service ends in a slot.
+    reward
+        In money: a customer who stays ω slots gets `reward` / ω.
+    waiting_cost
+        What each slot of the stay costs a customer.
+    name
+        A name to show in results.
 
     >>> DiscreteTimeQueue(arrival_probability=0.6, service_probability=0.5, reward=20, waiting_cost=1).reward
     20.0

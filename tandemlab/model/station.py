@@ -34,12 +34,49 @@ _ITSELF = property(lambda self: self)
 
 @dataclass(frozen=True, init=False, repr=False, kw_only=True)
 class Station(Record):
-    """`servers` servers of `rate` services per unit of time each, and `buffer` waiting places.
+    """Identical servers, and the waiting places in front of them.
 
-    The other arguments are the station keys of the model file. `buffer` is an int or `math.inf`. Whichever
-    keys were given, `rate`, `service_scv`, `failure_rate` and `repair_rate` hold; `rate` is None only with
-    `rate_by_occupancy`. The methods take occupancies, which count those waiting and those in service, as an
-    integer array, and return floats of the same shape.
+    Give one of `rate`, `mean_service_time`, `service_times`, `service_phases` and `rate_by_occupancy`.
+    Whichever were given, the attributes `rate`, `service_scv`, `failure_rate` and `repair_rate` hold; `rate`
+    is None only with `rate_by_occupancy`. An occupancy counts those waiting and those in service. In a list
+    by occupancy, the last value repeats.
+
+    Parameters
+    ----------
+    rate
+        Services per unit of time, by one server.
+    buffer
+        Waiting places: 0 or more, or in a one-station line "inf" or `math.inf`.
+    servers
+        The number of servers. The station holds buffer + servers customers.
+    name
+        A name to show in results, and to use in paths.
+    holding_cost
+        The cost per customer and unit of time; or a list of total cost rates at occupancy 0, 1, ..
+    join_probability
+        First station only: the chance that a customer who would pay does not balk, at occupancy 0, 1, .. By
+        default 1.
+    rate_by_occupancy
+        Total service rates at occupancy 1, 2, .. With these, `servers` only adds to the capacity.
+    reneging_rate
+        One-station lines only: the rate at which each waiting customer leaves, with a refund.
+    service_scv
+        With `rate` or `mean_service_time`: a service time's variance over its squared mean. By default 1,
+        which is exponential.
+    mean_service_time
+        The inverse of `rate`.
+    service_phases
+        A Coxian law, such as {"rates": [12, 3], "continue_probabilities": [0.3]}.
+    service_times
+        Two or more observed durations. Only their mean and scv are used.
+    failure_rate
+        Failures per unit of one server's working time. By default servers never fail.
+    repair_rate
+        Repairs per unit of time, for each server that is down. Needed if servers fail.
+    mean_time_to_failure, mean_time_to_repair
+        In place of `failure_rate` and `repair_rate`, their inverses.
+    _original
+        Private: `dataclasses.replace` passes it.
 
     >>> gate = Station(rate=8, buffer=3, servers=2)
     >>> gate.capacity, gate.service_rates([0, 1, 5]).tolist()
@@ -156,27 +193,57 @@ class Station(Record):
         return self.exponential and not self.failure_rate
 
     def service_rates(self, occupancy: ArrayLike) -> Floats:
-        """The total service rate, while the next station has room."""
+        """The total service rate, while the next station has room.
+
+        Parameters
+        ----------
+        occupancy
+            The customers at the station: a whole number, or an array of them that gives the result's shape.
+        """
         if self.rate is None:
             return self._look_up("rate_by_occupancy", occupancy)
         return _floats(self.rate * np.minimum(_occupancies(occupancy), self.servers))
 
     def reneging_rates(self, occupancy: ArrayLike) -> Floats:
-        """The total rate at which waiting customers give up: θ (n − c)⁺."""
+        """The total rate at which waiting customers give up: θ (n − c)⁺.
+
+        Parameters
+        ----------
+        occupancy
+            The customers at the station: a whole number, or an array of them that gives the result's shape.
+        """
         return _floats(self.reneging_rate * np.maximum(_occupancies(occupancy) - self.servers, 0))
 
     def holding_costs(self, occupancy: ArrayLike) -> Floats:
-        """The total holding cost per unit of time."""
+        """The total holding cost per unit of time.
+
+        Parameters
+        ----------
+        occupancy
+            The customers at the station: a whole number, or an array of them that gives the result's shape.
+        """
         if isinstance(self.holding_cost, tuple):
             return self._look_up("holding_cost", occupancy)
         return _floats(self.holding_cost * _occupancies(occupancy))
 
     def join_probabilities(self, occupancy: ArrayLike) -> Floats:
-        """The probability that a customer who would pay does not balk. The capacity is not considered."""
+        """The probability that a customer who would pay does not balk. The capacity is not considered.
+
+        Parameters
+        ----------
+        occupancy
+            The customers that an arrival finds: a whole number, or an array that gives the result's shape.
+        """
         return self._look_up("join_probability", occupancy)
 
     def stay_probabilities(self, occupancy: ArrayLike) -> Floats:
-        """The probability that a customer who enters is served, not refunded: cμ / (cμ + (n − c + 1)⁺ θ)."""
+        """The probability that a customer who enters is served, not refunded: cμ / (cμ + (n − c + 1)⁺ θ).
+
+        Parameters
+        ----------
+        occupancy
+            The customers that an arrival finds: a whole number, or an array that gives the result's shape.
+        """
         full_rate = self.service_rates(self.servers)
         return _floats(full_rate / (full_rate + self.reneging_rates(_occupancies(occupancy) + 1)))
 

@@ -31,9 +31,14 @@ _KINDS: dict[str, Any] = {
 
 
 def load(source: Source, overrides: Mapping[str, Any] | Iterable[str] = ()) -> Model:
-    """The model in a TOML or JSON file, or on standard input for "-".
+    """The model in a TOML or JSON file.
 
-    `overrides` are applied in order: `{"stations.1.buffer": 40}` or `["stations.1.buffer=40"]`.
+    Parameters
+    ----------
+    source
+        The file's path, or "-" for standard input.
+    overrides
+        Changes, applied in order: `{"stations.1.buffer": 40}` or `["stations.1.buffer=40"]`.
     """
     document, name = read_document(source), _name(source)
     with within(f"{name}: "):

@@ -132,7 +132,17 @@ class Result(Displayed):
 
     @classmethod
     def from_dict(cls, keys: Mapping[str, Any], model: Model, arrays: Mapping[str, StateArray]) -> Self:
-        """The inverse of `to_dict` and `arrays`. Other keys are ignored."""
+        """The inverse of `to_dict` and `arrays`.
+
+        Parameters
+        ----------
+        keys
+            What `to_dict` gave. Other keys are ignored.
+        model
+            The model that was solved.
+        arrays
+            What `arrays` gave.
+        """
         values: dict[str, Any] = {"model": model}
         try:
             for f in _stored(cls, keys):
@@ -183,10 +193,16 @@ class PolicyResult(Result):
     truncated_at: int | None = None
 
     def price_at(self, state: int | Sequence[int], down: int | Sequence[int] | None = None) -> Price:
-        """The price with these occupancies; NaN if station 1 is full. Under MPI all ranks must ask.
+        """The price in a state, or with several classes a tuple; NaN if station 1 is full.
 
-        `down` has the servers under repair at each station, by default none. No server is blocked, and all
-        services have just begun.
+        No server is blocked, and all services have just begun. Under MPI all ranks must ask.
+
+        Parameters
+        ----------
+        state
+            The occupancy of each station: all its customers, waiting or in service.
+        down
+            The servers under repair at each station, by default none.
         """
         axes, index = self._axes, _whole_numbers(state, "a state", "customers")
         assert axes

@@ -52,10 +52,19 @@ _BOOKKEEPING = (
 def save_result(
     result: Result, folder: str | os.PathLike[str], *, force: bool = False, comm: Any = None
 ) -> None:
-    """Write the folder that `--out` would. Under MPI, all ranks of the solve call this with its `comm`.
+    """Write the folder that `--out` would.
 
-    A folder that holds another model's result is refused, and another result of this model is set aside in
-    the folder, as earlier-1, earlier-2 and so on. `force` discards either.
+    Parameters
+    ----------
+    result
+        The result of a solve, such as `optimize` or `evaluate`.
+    folder
+        Its path. One that holds another model's result is refused, and another result of this model is set
+        aside in the folder, as earlier-1, earlier-2 and so on.
+    force
+        Whether to discard either of those instead.
+    comm
+        Under MPI, the solve's communicator. All its ranks make this call.
 
     >>> import tempfile, tandemlab as tl
     >>> trucks = tl.Customers(arrival_rate=3.6, reservation_price=tl.Exponential(500), prices=[400, 500])
@@ -151,6 +160,11 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     """The result in a folder, as the solve returned it. Its arrays are mapped, and read only where used.
 
     See `save_result` for an example.
+
+    Parameters
+    ----------
+    folder
+        The path of the folder, or of its result.json.
     """
     path = folder_path(folder)
     path = path.parent if path.name == RESULT and not path.is_dir() else path

@@ -67,10 +67,17 @@ class Bounds:
 
 
 def bounds(line: Model, price: ArrayLike | None = None, *, gap: float | None = None) -> Bounds:
-    """Bounds on blocking and gain at a static price, by default the simple one, for a line of any size.
+    """Bounds on blocking and gain at a static price, for a line of any size.
 
-    With `gap`, also the least first buffer whose blocking bound is at most `gap`. The simple price then
-    earns within that share of the optimum.
+    Parameters
+    ----------
+    line
+        A `Line` with customers.
+    price
+        The price, for all classes or one for each. By default the simple one.
+    gap
+        A share above 0 and below 1. Asks for the least first buffer whose blocking bound is at most this. The
+        simple price then earns within that share of the optimum.
 
     >>> demand = {"arrival_rate": 3.6, "reservation_price": {"distribution": "exponential", "mean": 500}}
     >>> result = bounds(Line(stations=[{"rate": 8, "buffer": 5}] * 2, customers=demand), gap=1e-6)

@@ -47,8 +47,15 @@ class _Level(NamedTuple):
 class PhaseTypeQueue:
     """One server with Poisson arrivals and phase-type service, at any capacity.
 
-    `arrival_rate` is per unit of time. `initial` is β, of shape (phases,), and sums to 1. `generator`
-    is S, of shape (phases, phases). A capacity counts the customer in service.
+    Parameters
+    ----------
+    arrival_rate
+        Customers per unit of time.
+    initial
+        β, of shape (phases,): the chance that service starts in each phase. It sums to 1.
+    generator
+        S, of shape (phases, phases): the rates between phases. A row sums to minus the rate at which service
+        ends from that phase.
 
     >>> queue = PhaseTypeQueue(1.0, [0.5, 0.5], [[-1.0, 0.0], [0.0, -4.0]])
     >>> queue.load, round(queue.blocking_probability(1), 6)
@@ -71,7 +78,14 @@ class PhaseTypeQueue:
 
     @classmethod
     def hypoexponential(cls, arrival_rate: float, rates: ArrayLike) -> PhaseTypeQueue:
-        """The M/Hypo/1 queue, whose service is one exponential phase for each of `rates` in turn.
+        """The M/Hypo/1 queue, whose service is a series of exponential phases.
+
+        Parameters
+        ----------
+        arrival_rate
+            Customers per unit of time.
+        rates
+            The rate of each phase in turn, above 0.
 
         >>> round(PhaseTypeQueue.hypoexponential(1.0, [2, 2]).blocking_probability(13), 9)
         0.055900621
@@ -114,6 +128,11 @@ class PhaseTypeQueue:
     def blocking_probability(self, capacity: int) -> float:
         """P(the queue is full). It underflows to 0 below about 1e-308; `blocking_bound` does not.
 
+        Parameters
+        ----------
+        capacity
+            The most customers that the queue holds, counting the one in service.
+
         >>> round(PhaseTypeQueue.hypoexponential(1.0, [1.0]).blocking_probability(10**9 - 1) * 1e9, 10)
         1.0
         """
@@ -122,6 +141,11 @@ class PhaseTypeQueue:
 
     def blocking_bound(self, capacity: int) -> float:
         """The blocking probability rounded up past its round-off: 0 only if nobody arrives.
+
+        Parameters
+        ----------
+        capacity
+            The most customers that the queue holds, counting the one in service.
 
         >>> PhaseTypeQueue.hypoexponential(1.0, [4.0]).blocking_bound(10**9)
         2.2250738585072014e-308
@@ -133,6 +157,11 @@ class PhaseTypeQueue:
 
     def least_capacity(self, target: float) -> int | None:
         """The least capacity whose `blocking_bound` is at most `target`; None if none to 2**62 is.
+
+        Parameters
+        ----------
+        target
+            The greatest blocking probability to allow.
 
         >>> PhaseTypeQueue.hypoexponential(1.0, [2.0]).least_capacity(1e-3)
         9
@@ -154,7 +183,14 @@ class PhaseTypeQueue:
         return level.n + 2
 
     def level_probabilities(self, capacity: int, levels: int | None = None) -> Floats:
-        """P(n customers) for n = 0..capacity, or for the first `levels` values of n only.
+        """P(n customers) for n = 0..capacity.
+
+        Parameters
+        ----------
+        capacity
+            The most customers that the queue holds, counting the one in service.
+        levels
+            How many of the first values of n to give. By default all.
 
         >>> (7 * PhaseTypeQueue.hypoexponential(1.0, [2.0]).level_probabilities(2)).round(12).tolist()
         [4.0, 2.0, 1.0]

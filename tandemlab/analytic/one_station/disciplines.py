@@ -37,9 +37,16 @@ class DisciplineGains(NamedTuple):
 def discipline_gains(line: Line, prices: ArrayLike) -> DisciplineGains:
     """The gain of `prices` under both disciplines: Maoui (2006), Lemma 4.2.6 and Theorem 4.2.4.
 
-    `prices` has shape (classes, occupancies), or (occupancies,) for all classes alike. Its last column
-    repeats, and a last column of NaN, as in a stored policy, is dropped. For one class and prices that
-    never fall, LIFO earns at least what FIFO does. Without reneging the two are equal.
+    For one class and prices that never fall, LIFO earns at least what FIFO does. Without reneging the two
+    are equal.
+
+    Parameters
+    ----------
+    line
+        A line of one station, with exponential service.
+    prices
+        Of shape (classes, occupancies), or (occupancies,) for all classes alike. The last column repeats, and
+        a last column of NaN, as in a stored policy, is dropped.
 
     >>> demand = {"arrival_rate": 4, "reservation_price": {"distribution": "uniform", "low": 0, "high": 4}}
     >>> line = Line(stations={"rate": 1, "buffer": 1, "reneging_rate": 1}, customers=demand)

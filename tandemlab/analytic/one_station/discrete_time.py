@@ -69,6 +69,15 @@ def discrete_time_equilibrium(
 ) -> DiscreteTimeResult:
     """Who joins, and the gain, at a flat price or at a price per slot: Lee (2017), Theorems 1 and 2.
 
+    Parameters
+    ----------
+    queue
+        A `DiscreteTimeQueue`.
+    price
+        The flat price, which each customer who joins pays once.
+    price_per_slot
+        In place of `price`: what a customer pays for each slot of the stay.
+
     >>> queue = DiscreteTimeQueue(arrival_probability=0.6, service_probability=0.5, reward=20, waiting_cost=1)
     >>> result = discrete_time_equilibrium(queue, 1.0)
     >>> round(result.join_probability, 4), round(result.gain, 4), result.price_per_slot
@@ -97,6 +106,15 @@ def discrete_time_equilibrium(
 
 def discrete_time_law(queue: DiscreteTimeQueue, join_probability: float, occupancies: int) -> Floats:
     """P(n customers) for n = 0..occupancies − 1: Lee (2017), equation (1).
+
+    Parameters
+    ----------
+    queue
+        A `DiscreteTimeQueue`.
+    join_probability
+        The share of arrivals who join. It must leave the queue stable.
+    occupancies
+        How many probabilities to give.
 
     >>> queue = DiscreteTimeQueue(arrival_probability=0.5, service_probability=0.5, reward=20, waiting_cost=1)
     >>> discrete_time_law(queue, 0.5, 3).round(4).tolist()

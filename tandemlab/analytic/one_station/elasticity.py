@@ -24,9 +24,16 @@ _APART, _RISE = 1e-2, 1e-10
 
 
 def elasticity(customers: Customers, price: ArrayLike) -> Floats:
-    """e(y) = y × density / survival, in the shape of `price`: Ziya, Ayhan and Foley (2006), section 2.
+    """e(y) = y × density / survival: Ziya, Ayhan and Foley (2006), section 2.
 
     It is infinite at a price that nobody pays.
+
+    Parameters
+    ----------
+    customers
+        One class, such as `line.customers[0]`, with a continuous reservation price.
+    price
+        A price of 0 or more, or an array of them. The result has the same shape.
 
     >>> people = Customers(arrival_rate=9, reservation_price={"distribution": "exponential", "mean": 3})
     >>> elasticity(people, [3, 6]).tolist()
@@ -45,6 +52,11 @@ def has_increasing_elasticity(customers: Customers) -> bool:
     """IPE: e(y) rises strictly once it has reached 1. Ziya, Ayhan and Foley (2006), section 2.
 
     It is checked on a grid of prices that resolves the law. A discrete law fails.
+
+    Parameters
+    ----------
+    customers
+        One class, such as `line.customers[0]`.
 
     >>> people = Customers(arrival_rate=9, reservation_price={"distribution": "exponential", "mean": 3})
     >>> has_increasing_elasticity(people)
@@ -65,6 +77,11 @@ def has_increasing_elasticity(customers: Customers) -> bool:
 def price_lower_bound(customers: Customers) -> float:
     """inf{y: e(y) ≥ 1}, below every optimal G/GI/s/m price: Ziya, Ayhan and Foley (2006), Proposition 3.1.
 
+    Parameters
+    ----------
+    customers
+        One class, such as `line.customers[0]`, with a continuous reservation price.
+
     >>> people = Customers(arrival_rate=9, reservation_price={"distribution": "exponential", "mean": 3})
     >>> price_lower_bound(people)
     3.0
@@ -77,6 +94,11 @@ def critical_load(customers: Customers) -> float:
 
     Under IPE the best M/M/1/m price rises with m if Λ/μ is above it, and falls if below. It is infinite
     if the elasticity never reaches 2.
+
+    Parameters
+    ----------
+    customers
+        One class, such as `line.customers[0]`, with a continuous reservation price.
 
     >>> people = Customers(arrival_rate=9, reservation_price={"distribution": "exponential", "mean": 3})
     >>> round(critical_load(people), 6)

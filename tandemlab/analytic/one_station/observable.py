@@ -64,6 +64,13 @@ def observable_optimum(queue: ObservableQueue) -> ObservableResult:
 def observable_prices(queue: ObservableQueue, threshold: int) -> Floats:
     """The price at occupancy 0..threshold − 1: Borgs et al. (2012), equation (1) with equality.
 
+    Parameters
+    ----------
+    queue
+        An `ObservableQueue`.
+    threshold
+        The occupancy from which nobody joins.
+
     >>> observable_prices(ObservableQueue(arrival_rate=1, service_rate=2, value=5, waiting_cost=1), 3)
     array([4.5, 4. , 3.5])
     """
@@ -74,6 +81,13 @@ def observable_prices(queue: ObservableQueue, threshold: int) -> Floats:
 
 def observable_gain(queue: ObservableQueue, threshold: int) -> float:
     """Revenue per unit of time at any threshold: Borgs et al. (2012), equations (4) and (5).
+
+    Parameters
+    ----------
+    queue
+        An `ObservableQueue`.
+    threshold
+        The occupancy from which nobody joins.
 
     >>> observable_gain(ObservableQueue(arrival_rate=1, service_rate=1, value=10, waiting_cost=1), 4)
     6.0

@@ -38,9 +38,16 @@ class StaticMeasures:
 
 
 def static_measures(line: Line, prices: ArrayLike) -> StaticMeasures:
-    """The gain and measures at one price for all classes, or one for each. An unstable queue is refused.
+    """The gain and measures at static prices. An unstable queue is refused.
 
     The work grows with the servers and the lists by occupancy, not with the buffer.
+
+    Parameters
+    ----------
+    line
+        A line of one station.
+    prices
+        One price for all classes, or one for each.
 
     >>> demand = {"arrival_rate": 2, "reservation_price": {"distribution": "uniform", "low": 0, "high": 10}}
     >>> result = static_measures(Line(stations={"rate": 2, "buffer": "inf"}, customers=demand), 5)
@@ -69,7 +76,16 @@ def static_measures(line: Line, prices: ArrayLike) -> StaticMeasures:
 
 
 def static_law(line: Line, prices: ArrayLike, occupancies: int | None = None) -> Floats:
-    """P(n customers) for n = 0..occupancies − 1; by default up to the capacity. A prefix is not rescaled.
+    """P(n customers) for n = 0..occupancies − 1. A prefix is not rescaled.
+
+    Parameters
+    ----------
+    line
+        A line of one station.
+    prices
+        One price for all classes, or one for each.
+    occupancies
+        How many probabilities to give. By default all up to the capacity, so an unbounded queue needs it.
 
     >>> demand = {"arrival_rate": 2, "reservation_price": {"distribution": "uniform", "low": 0, "high": 10}}
     >>> static_law(Line(stations={"rate": 2, "buffer": "inf"}, customers=demand), 5, 3).round(12).tolist()

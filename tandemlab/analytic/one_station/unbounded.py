@@ -75,7 +75,12 @@ def has_uniform_asymptotics(line: Line) -> bool:
 def unbounded_optimum(line: Line, *, tol: float = 1e-12) -> UnboundedOptimum:
     """The best dynamic prices, with no truncation: Maoui (2006), Theorem 4.3.1.
 
-    `tol` is the bracket's width relative to the gain; round-off may leave it wider.
+    Parameters
+    ----------
+    line
+        One unbounded station, for which `has_uniform_asymptotics` holds.
+    tol
+        The bracket's width relative to the gain; round-off may leave it wider.
 
     >>> demand = {"arrival_rate": 2.5, "reservation_price": {"distribution": "exponential", "mean": 4}}
     >>> station = {"rate": 3, "buffer": "inf", "holding_cost": [0, 1, 2, 2.5]}

@@ -42,18 +42,30 @@ def read_column(
 ) -> list[float]:
     """The numbers in a column of a CSV or .xlsx file.
 
-    file: The file's path.
-    column: The column's header, or its number from 1.
-    sheet: A workbook's sheet, by its name or by its number among the visible tabs.
-    decimal: "." or ",", for a column in which 1,234 could be either.
-    unit: "seconds", "minutes" (the default) or "hours", for durations such as 4:30 or 270 s.
-    durations: Whether the column must hold durations or prices. By default either will do.
-    rows: The rows to read, such as "5:65". By default, the observations under the header.
-    where: The cells that a row must have, such as {"Type": "Walk-in"}.
-    start, end: In place of `column`, two columns of time stamps whose difference is the duration.
-    day_first: Whether 01/02/2024 is the first of February.
-
     The logger "tandemlab" gets the sheet and rows that were read at INFO, and any doubt at WARNING.
+
+    Parameters
+    ----------
+    file
+        The file's path.
+    column
+        The column's header, or its number from 1.
+    sheet
+        A workbook's sheet, by its name or by its number among the visible tabs.
+    decimal
+        "." or ",", for a column in which 1,234 could be either.
+    unit
+        "seconds", "minutes" (the default) or "hours", for durations such as 4:30 or 270 s.
+    durations
+        True if the column must hold durations, and False if prices. By default either will do.
+    rows
+        The rows to read, such as "5:65". By default, the observations under the header.
+    where
+        The cells that a row must have, such as {"Type": "Walk-in"}.
+    start, end
+        In place of `column`, two columns of time stamps whose difference is the duration.
+    day_first
+        Whether 01/02/2024 is the first of February.
     """
     if not isinstance(file, str | os.PathLike) or "\0" in os.fsdecode(file):
         refuse("file", file, "must be the path of a CSV or .xlsx file, in quotes")
