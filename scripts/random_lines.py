@@ -15,7 +15,16 @@ import sys
 import time
 from collections import Counter, defaultdict
 
-from differential.trials import KINDS, LARGE_SHARE, LARGE_STATES, METHODS, draw_case, try_case
+from differential.trials import (
+    KINDS,
+    LARGE_SHARE,
+    LARGE_STATES,
+    METHODS,
+    add_without,
+    draw_case,
+    switched_off,
+    try_case,
+)
 
 COLUMNS = {
     "models": "models",
@@ -54,6 +63,7 @@ def arguments() -> argparse.Namespace:
     add("--large", type=float, default=LARGE_SHARE, help="the share of large models")
     add("--method", choices=METHODS, help="only this one")
     add("--limit", type=float, default=20, help="the seconds after which a solve counts as given up")
+    add_without(parser)
     args = parser.parse_args()
     if min(args.count, args.states) < 1 or min(args.seed, args.only or 0, args.limit) < 0:
         parser.error("--count and --states must be above 0, and --seed, --only and --limit at least 0")
@@ -73,7 +83,8 @@ def main() -> int:
             print(json.dumps(case.description), flush=True)
         tally = Counter(["models"])
         for method in [args.method] if args.method else METHODS:
-            trial = try_case(case, method, args.limit)
+            with switched_off(args.without):
+                trial = try_case(case, method, args.limit)
             tally.update(
                 {f"{method} {trial.verdict}": 1, "iterated": int(trial.iterated and method == "auto")}
             )

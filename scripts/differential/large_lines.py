@@ -39,13 +39,9 @@ def _customers(draw: Draws) -> Table:
     return group
 
 
-def line_of(model: Table) -> tl.Line:
-    return tl.Line(**model)
-
-
 def _states(model: Table) -> float:
     try:
-        return tl.plan(line_of(model)).states
+        return tl.plan(tl.Line(**model)).states
     except tl.TooLargeError:
         return math.inf
 
@@ -65,10 +61,10 @@ def _with_buffers(draw: Draws, model: Table, states: float) -> Table:
     return grown(low)
 
 
-def large_line(draw: Draws, saturated: bool, most_states: int = MOST_STATES) -> Table:
-    """The table of a model file, without customers if `saturated`. The logarithm of its states is uniform."""
+def large_line(draw: Draws, saturated: bool) -> Table:
+    """A model file's table, without customers if `saturated`. Its states are log-uniform, up to the draw's."""
     while True:
-        states = draw.decades(math.log10(FEWEST_STATES), math.log10(most_states))
+        states = draw.decades(math.log10(FEWEST_STATES), math.log10(draw.states))
         phased, failing = draw.one_of(0, 0.5, 0.5, 0.9), draw.one_of(0, 0.5, 0.5, 0.9)
         stations = [_station(draw, phased, failing) for _ in range(draw.one_of(1, 2, 2, 2, 3, 3, 4, 5, 6))]
         if draw.chance(0.5):

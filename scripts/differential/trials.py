@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import argparse
 import signal
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,6 +16,7 @@ import tandemlab as tl
 from differential import chain_kinds, line_kinds, real_kinds
 from differential.draws import Draws
 from differential.questions import Case
+from tandemlab.solvers import stages
 
 # Each kind's generator, and its weight in a mixed run.
 Kinds = dict[str, tuple[Callable[[Draws], Case], int]]
@@ -70,6 +72,21 @@ def draw_case(
     drawn = str(rng.choice(list(mixed), p=weights / weights.sum()))
     kind = kind if kind in KINDS else drawn
     return kind, KINDS[kind][0](Draws(rng, states, rng.random() < large))
+
+
+def add_without(parser: argparse.ArgumentParser) -> None:
+    later = [stage.value for stage in stages.Stage][1:]
+    text = f"switch a stage of the solver off, to see what it rescues: {', '.join(later)}"
+    parser.add_argument("--without", action="append", default=[], choices=later, metavar="STAGE", help=text)
+
+
+@contextmanager
+def switched_off(names: Collection[str]) -> Iterator[None]:
+    before, stages.IN_USE = stages.IN_USE, {stage for stage in stages.IN_USE if stage not in names}
+    try:
+        yield
+    finally:
+        stages.IN_USE = before
 
 
 @dataclass

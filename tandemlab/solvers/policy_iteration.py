@@ -29,7 +29,7 @@ SETTLED = 1e-4
 # Steps are stuck if one does not cut the bracket to this share.
 LEAST_PROGRESS = 0.7
 # Each damped step looks this many times as far ahead as the last.
-HORIZON_GROWTH = 3.0
+HORIZON_GROWTH = 2.0
 # Ten times what hard lines need.
 MOST_STEPS = 300
 

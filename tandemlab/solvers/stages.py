@@ -56,6 +56,8 @@ SMOOTHINGS = {
 }
 # Single precision serves rates within this factor of 1.
 SINGLE_RATES = 1e8
+# The first damped step moves the bias by about its range over this.
+STIFFNESS = 10
 # Damped steps of elimination end while the bracket is this many round-offs wide: the policy keeps its digits.
 SPARE_ROUND_OFFS = 1e3
 
@@ -182,11 +184,11 @@ def find_general_bias(policy: FixedPolicy, watch: Watch, method: Method) -> Proo
 
 
 def _first_shift(iteration: PolicyIteration) -> float:
-    """With it a step moves the bias by about its range, or at least by that of a walk across the box."""
+    """A bias that has no range yet will get about that of a walk across the box."""
     box = iteration.watch.iterate.box
     least, most = box.range(iteration.bias)
     by_walk = iteration.rate / sum(box.shape)
-    return min(iteration.width / (most - least), by_walk) if most > least else by_walk
+    return STIFFNESS * (min(iteration.width / (most - least), by_walk) if most > least else by_walk)
 
 
 def _cycle_stages(iteration: PolicyIteration) -> Iterator[tuple[Stage, Tactics]]:

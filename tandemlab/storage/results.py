@@ -76,7 +76,7 @@ def save_result(
     (True, (1, 4, 4), 500.0)
     """
     if not isinstance(result, Result):
-        raise InputError(f"result = {show(result)}: must come from optimize, evaluate or compare")
+        raise InputError(f"result = {show(result)}: must come from a solve, such as optimize or evaluate")
     spread = (array.comm for array in result.arrays().values() if array.comm is not None)
     team, path = Team(next(spread, comm)), folder_path(folder)
     with claimed(path, result.model, team, force=force):

@@ -128,7 +128,7 @@ def _best_of(live: Candidates, judge: Judge) -> Choice | None:
 
 
 def _narrow(live: Candidates, judge: Judge, far_end: Callable[[int], Choice]) -> Choice:
-    """Rule candidates out, until those left are single cells with ceilings of their own. Returns the best seen."""
+    """Rule candidates out, until each that is left is one cell with its own ceiling. Gives the best seen."""
     seen, bands = Choice((), UNSTABLE), 2
     while count := live.offer.size:
         (rate, revenue), top_rate, most = live.extremes(), live.totals()[0][:, 0], np.empty(count)

@@ -22,7 +22,7 @@ TIE = 2e-13
 _CHUNK = 10**6
 # This many pairs take seconds to sift; where none can be dropped, far fewer fill the memory.
 _MOST_PAIRS, _MOST_OFFERS = 2 * 10**8, 2 * 10**6
-# Where the curve may miss the best prices, the classes' grids are combined, keeping this many offers for each.
+# Where the curve may miss the best prices, the classes' grids are combined: so many offers for each.
 BANDS = 1000
 # A sample is drawn from this many times as many bands as it keeps, so that their edges hardly matter.
 _FINER = 4
@@ -75,7 +75,7 @@ def marginal_revenue(customers: Customers, price: float) -> float:
 def grids_off_the_curve(classes: Sequence[Customers], crowding_hurts: bool) -> list[Floats] | None:
     """A menu for every class if the curve may miss the best prices, and otherwise None.
 
-    Beside other classes, a revenue that is not concave in the rate may be best at a price that answers no cost.
+    Beside others, a revenue that is not concave in the rate may be best at a price that answers no cost.
     """
     menus = [listed_prices(customers) for customers in classes]
     free = [customers for customers, menu in zip(classes, menus, strict=True) if menu is None]

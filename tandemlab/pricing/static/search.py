@@ -147,8 +147,10 @@ class StaticSearch:
             self._solve(prices)
             if not promise:
                 trust = TRUST
+            elif self._floor() - floor >= promise / 2:
+                trust -= 1
             else:
-                trust = trust - 1 if self._floor() - floor >= promise / 2 else 0
+                trust = 0
 
     def _blurred(self, offers: price_sets.Offers, most: Floats) -> Prices | None:
         """A solved offer whose wide bracket may be all that keeps the strongest rival in the running.

@@ -37,15 +37,17 @@ class Stopping:
         `round_off` is the spread that rounding leaves, for each unit of the solution's range.
         """
         self.target, self.spread, self.cycles = target, first, 0
-        self._first = self._highest = first
+        self._first = self._to_beat = first
         self._patience = self._last_cycle = patience
         self._round_off = round_off
 
     def ends_at(self, spread: float) -> bool:
         """Whether to stop at a residual with this spread, solved or not."""
-        self.spread, self._highest = spread, max(self._highest, spread)
-        if self.cycles >= self._last_cycle and GOOD_PROGRESS * spread < self._highest:
-            self._last_cycle, self._highest = self.cycles + self._patience, spread
+        self.spread = spread
+        if self.cycles <= self._patience:
+            self._to_beat = max(self._to_beat, spread)
+        if self.cycles >= self._last_cycle and GOOD_PROGRESS * spread < self._to_beat:
+            self._last_cycle, self._to_beat = self.cycles + self._patience, spread
         has_failed = self.cycles >= self._last_cycle or not spread < MOST_GROWTH * self._first
         return spread <= self.target or has_failed
 

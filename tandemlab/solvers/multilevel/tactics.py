@@ -65,12 +65,12 @@ CAREFUL = Tactics(
     sweeps=DAMPED_SWEEPS,
     weight_sweeps=20,
     least_weight=1e-6,
-    cancelled_flux=0.5,
+    cancelled_flux=0.6,
     overcorrection=1.0,
     both_ways=True,
     plain_cycles=False,
-    patience=100,
-    blending=0.4,
+    patience=40,
+    blending=0.3,
 )
 # An exact step never lowers the gain, however wide its bracket.
 EXACT = replace(FAST, most_widening=math.inf)
