@@ -83,7 +83,7 @@ def main() -> int:
     report = sys.stdout if args.only is None else sys.stderr
     cycles: list[int] = []
     stages: Counter[str] = Counter()
-    failed, began = [], time.process_time()
+    failed, began = set[int](), time.process_time()
     for number in range(args.count) if args.only is None else [args.only]:
         draw = Draws(np.random.default_rng([args.seed, number]), args.states, large=True)
         model = large_line(draw, saturated=number % 4 == 3)
@@ -101,18 +101,12 @@ def main() -> int:
             cycles += [result.cycles] if result.method == "krylov" else []
         for fault in [*found, *faults(results)]:
             print(f"{number:5} {fault}", file=report, flush=True)
-            failed.append(number)
+            failed.add(number)
     if cycles:
         spread = f"median {statistics.median(cycles):g}, greatest {max(cycles)}"
-        print(
-            f"{len(cycles)} solves by cycles: {spread}, {sum(n > 300 for n in cycles)} above 300", file=report
-        )
+        print(f"{len(cycles)} solves by cycles: {spread}", file=report)
     print("Answered by", ", ".join(f"{stage} {n}" for stage, n in stages.most_common()), file=report)
-    print(
-        f"{time.process_time() - began:.0f} seconds; {len(set(failed))} failed",
-        *sorted(set(failed)),
-        file=report,
-    )
+    print(f"{time.process_time() - began:.0f} seconds; {len(failed)} failed", *sorted(failed), file=report)
     return bool(failed)
 
 

@@ -62,7 +62,7 @@ def _with_buffers(draw: Draws, model: Table, states: float) -> Table:
 
 
 def large_line(draw: Draws, saturated: bool) -> Table:
-    """A model file's table, without customers if `saturated`. Its states are log-uniform, up to the draw's."""
+    """A model file's table, without customers if `saturated`. Its states are log-uniform."""
     while True:
         states = draw.decades(math.log10(FEWEST_STATES), math.log10(draw.states))
         phased, failing = draw.one_of(0, 0.5, 0.5, 0.9), draw.one_of(0, 0.5, 0.5, 0.9)

@@ -16,7 +16,7 @@ from scipy.sparse.linalg import LinearOperator
 from tandemlab import _kernels
 from tandemlab.cached import cached_property
 from tandemlab.chain import assembly
-from tandemlab.chain.arrays import Shape
+from tandemlab.chain.arrays import Shape, StateArray
 from tandemlab.chain.box import Box
 from tandemlab.chain.events import Event, check_event, firing
 from tandemlab.chain.local import LocalChain
@@ -33,15 +33,23 @@ def _keeping_masks(name: str) -> Callable[..., Any]:
     """SciPy's method, with NaN for what is masked. An operator that it returns has such methods too."""
 
     def method(self: _Operator, *operands: Any) -> Any:
-        plain = (masked_as_nan(x) if has_masked(x) else x for x in operands)
+        plain = [masked_as_nan(x) if has_masked(x) else x for x in operands]
+        on_box = plain and isinstance(plain[0], np.ndarray | StateArray) and plain[0].shape == self.box
+        if on_box and name in ("dot", "__rmul__"):
+            return getattr(LinearOperator, name)(self, np.asarray(plain[0]).ravel()).reshape(self.box)
         result = getattr(LinearOperator, name)(self, *plain)
-        return _Derived(result) if isinstance(result, LinearOperator) else result
+        return _Derived(result, self.box) if isinstance(result, LinearOperator) else result
 
     return method
 
 
 class _Operator(LinearOperator):  # type: ignore[misc]
-    """SciPy's products drop a vector's mask before `_matvec` sees it. Here its masked entries are NaN."""
+    """SciPy's products drop a vector's mask before `_matvec` sees it. Here its masked entries are NaN.
+
+    An array with the shape of the `box`, such as a bias, is one vector, and its product has that shape.
+    """
+
+    box: Shape
 
     dot = _keeping_masks("dot")
     __rmul__ = _keeping_masks("__rmul__")
@@ -56,9 +64,9 @@ class _Operator(LinearOperator):  # type: ignore[misc]
 class _Derived(_Operator):
     """A multiple, sum, product, power or transpose."""
 
-    def __init__(self, operator: LinearOperator) -> None:
+    def __init__(self, operator: LinearOperator, box: Shape) -> None:
         super().__init__(operator.dtype, operator.shape)
-        self._operator, self.args = operator, operator.args
+        self._operator, self.args, self.box = operator, operator.args, box
 
     def _matvec(self, x: NDArray[Any]) -> Any:
         return self._operator._matvec(masked_as_nan(x))
@@ -102,7 +110,7 @@ class KroneckerGenerator(_Operator):
 
     def _set_up(self, structure: Structure, events: tuple[Event, ...]) -> None:
         self._structure, self.events = structure, events
-        self.box: Shape = structure.shape
+        self.box = structure.shape
         super().__init__(np.dtype(float), (structure.states,) * 2)
 
     def __repr__(self) -> str:
@@ -129,25 +137,6 @@ class KroneckerGenerator(_Operator):
         product(missing.astype(float), reach)
         y[missing | (reach > 0)] = np.nan
         return y
-
-    def _on_box(self, x: Any) -> bool:
-        return (
-            len(self.box) > 1 and getattr(x, "shape", None) == self.box and not isinstance(x, LinearOperator)
-        )
-
-    def dot(self, x: Any) -> Any:
-        """The product Q x.
-
-        Parameters
-        ----------
-        x
-            A vector, a matrix, an operator or a number. An array with the box's shape, such as a bias, is one
-            vector, and so is the result.
-        """
-        return self._apply(x, transposed=False).reshape(self.box) if self._on_box(x) else super().dot(x)
-
-    def __rmul__(self, x: Any) -> Any:
-        return self._apply(x, transposed=True).reshape(self.box) if self._on_box(x) else super().__rmul__(x)
 
     def _matvec(self, x: NDArray[Any]) -> NDArray[Any]:
         return self._apply(x, transposed=False)

@@ -46,8 +46,9 @@ class Move:
 class LocalChain:
     """Products and sweeps with Q. They read their vector's halo, so they refresh it first."""
 
-    TABLE_BYTES = 4 * 16
-    """For each row and move: a weight and an origin, as they were found and in up to three stencils."""
+    TABLE_BYTES = 5 * 16 + 8
+    """For each row and move: a weight and an origin, as found for two directions and in three stencils, and
+    the block that it leads to."""
 
     def __init__(self, box: Box, moves: Sequence[Move], precision: Precision = np.float64) -> None:
         """The fields, and all vectors that the methods take, are in this `precision`."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -217,3 +218,10 @@ def shifts(axes: Axes) -> list[Shape]:
         else:
             found.append(shift_of(axes, j, (), completes=True))
     return [shift for shift in found if any(shift)]
+
+
+def table_bytes(axes: Axes) -> int:
+    """Some eight tables by occupancy, which on a narrow box is no small part of a vector, and two by mode for
+    each kind of move."""
+    by_mode = sum(2 * len(modes.kinds) * math.prod(modes.shape) for modes in axes.modes if modes)
+    return 8 * (8 * sum(axes.shape) + by_mode)

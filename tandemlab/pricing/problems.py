@@ -13,7 +13,7 @@ from tandemlab.chain.box import Box
 from tandemlab.chain.local import LocalChain
 from tandemlab.lines.axes import Axes
 from tandemlab.lines.prices import GivenPrices, Sales
-from tandemlab.lines.rates import LineRates
+from tandemlab.lines.rates import LineRates, table_bytes
 from tandemlab.lines.size import phase_costs, sized
 from tandemlab.model.line import Line
 from tandemlab.solvers.fixed_policy import FixedPolicy
@@ -25,6 +25,7 @@ Opener = Callable[[Iterate, Mapping[str, Floats]], Operator]
 
 def line_problem(axes: Axes, task: str, vectors: Vectors, opener: Opener, **others: Any) -> Problem:
     with sized(axes) as structure:
+        vectors = vectors._replace(table_bytes=table_bytes(axes))
         return Problem(task, structure, vectors, opener, advice=partial(phase_costs, axes), **others)
 
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+import numpy as np
+
 from tandemlab import _kernels
 from tandemlab.cached import cached_property
 from tandemlab.chain.arrays import Floats, Precision, Reals
@@ -35,8 +37,11 @@ class FixedPolicy:
     def on_closed_class(self) -> FixedPolicy:
         """Collective: the same gain, from a chain that soon leaves all transient states."""
         assert self.recurrent is not None
-        chain, closed = started_at(self.exact_chain, first_state(self.chain.box, self.recurrent))
-        return FixedPolicy(chain, lambda: self.rewards * closed)
+        box = self.chain.box
+        state = first_state(box, self.recurrent)
+        chain, closed = started_at(self.exact_chain, state)
+        elsewhere = box.state_array(self.rewards).at(state)
+        return FixedPolicy(chain, lambda: np.where(closed, self.rewards, elsewhere))
 
     def rate_range(self) -> tuple[float, float]:
         return self.exact_chain.rate_range()

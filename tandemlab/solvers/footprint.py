@@ -40,8 +40,7 @@ def peak_bytes(problem: Problem, want: Want, partition: Partition, precision: Pr
         if want & (Want.BIAS | Want.CHECK):
             phases.append(results + ByCycles.bytes_per_state(precision) + entry * (own.rates + coarse))
     tables = LocalChain.TABLE_BYTES * math.prod(layout[: partition.row_axis]) * len(structure.shifts)
-    # A table by occupancy is as long as its axis, which on a narrow box is no small part of a vector.
-    return math.prod(layout) * (8 * own.kept + max(phases)) + tables + 8 * 8 * sum(structure.shape)
+    return math.prod(layout) * (8 * own.kept + max(phases)) + tables + own.table_bytes
 
 
 def _coarse_entries(problem: Problem, partition: Partition) -> float:

@@ -56,6 +56,7 @@ class Method:
     most_law_cycles: float = math.inf
     most_cycles: float = math.inf
     """After so many cycles on a law, and on a bias, that elimination is due."""
+    may_damp: bool = True
 
     @property
     def name(self) -> str:

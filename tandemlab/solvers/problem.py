@@ -71,6 +71,8 @@ class Vectors(NamedTuple):
     """In the precision of the corrections, while a bias is sought."""
     reading: float = 0
     """Further doubles, before the solver has made its vectors or after it has freed them."""
+    table_bytes: float = 0
+    """Of what every rank holds whole."""
 
 
 @dataclass(frozen=True, eq=False)

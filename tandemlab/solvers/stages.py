@@ -168,11 +168,14 @@ def find_bias(operator: Operator, watch: Watch, method: Method, certify: bool = 
 
 
 def find_general_bias(policy: FixedPolicy, watch: Watch, method: Method) -> Proof:
-    """The same for any chain. No bias fits a well among transient states, but the gain needs none there."""
+    """The same for any chain. No bias fits a well among transient states, but the gain needs none there.
+
+    Damped steps would only creep into such a well, and so are kept for the closed class.
+    """
     if policy.recurrent is None or Stage.CLOSED_CLASS not in IN_USE:
         return find_bias(policy, watch, method)
     try:
-        proof = find_bias(policy, watch, replace(method, most_cycles=min(method.most_cycles, LEAST_CYCLES)))
+        proof = find_bias(policy, watch, replace(method, may_damp=False))
         if proof.outcome.precise:
             return proof
     except ConvergenceError as error:
@@ -191,12 +194,12 @@ def _first_shift(iteration: PolicyIteration) -> float:
     return STIFFNESS * (min(iteration.width / (most - least), by_walk) if most > least else by_walk)
 
 
-def _cycle_stages(iteration: PolicyIteration) -> Iterator[tuple[Stage, Tactics]]:
+def _cycle_stages(iteration: PolicyIteration, may_damp: bool) -> Iterator[tuple[Stage, Tactics]]:
     """Each failure damps the steps more, until they are those of value iteration, which widen no bracket."""
     yield Stage.CYCLES, FAST
     if Stage.CAREFUL_CYCLES in IN_USE:
         yield Stage.CAREFUL_CYCLES, CAREFUL
-    while Stage.DAMPED_CYCLES in IN_USE and iteration.shift < iteration.rate:
+    while may_damp and Stage.DAMPED_CYCLES in IN_USE and iteration.shift < iteration.rate:
         iteration.shift = max(iteration.shift * HORIZON_GROWTH**2, _first_shift(iteration))
         yield Stage.DAMPED_CYCLES, CAREFUL
 
@@ -210,7 +213,7 @@ def _by_cycles(iteration: PolicyIteration, method: Method) -> Proof:
 
     first = precision = _first_precision(iteration, method)
     may_double = Stage.DOUBLE_PRECISION in IN_USE and not method.single_only
-    for stage, tactics in _cycle_stages(iteration):
+    for stage, tactics in _cycle_stages(iteration, method.may_damp):
         status = run(tactics, precision)
         if status is Status.NEEDS_DOUBLE and may_double:
             log.debug("going on in double precision")
