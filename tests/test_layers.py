@@ -122,3 +122,8 @@ def test_imports_by_name_are_the_listed_ones():
 
     dynamic = {"import_module", "__import__", "late_bound"}
     assert {module for module, tree in TREES.items() if calls(tree) & dynamic} == set(BY_NAME)
+
+
+def test_no_two_public_classes_share_a_name():
+    names = [node.name for tree in TREES.values() for node in tree.body if isinstance(node, ast.ClassDef)]
+    assert {name for name in names if names.count(name) > 1 and not name.startswith("_")} == set()

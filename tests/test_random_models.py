@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
+import random_large_lines
 from differential import line_questions
 from differential.line_reference import PricedLine, scanned_optimum, unbounded_optimum
 from differential.questions import Case
@@ -34,6 +35,14 @@ def test_a_model_that_auto_iterates_on(kind):
     trial = try_case(draw_case(SEED, 0, kind, large=1)[1], "auto")
     assert not trial.failures
     assert trial.iterated
+
+
+def test_lines_of_real_sizes(monkeypatch, capsys):
+    monkeypatch.setattr("sys.argv", ["", "--count", "12", "--states", "80000", "--seed", str(SEED)])
+    assert not random_large_lines.main(), capsys.readouterr().out
+    monkeypatch.setattr("sys.argv", ["", "--count", "4", "--states", "80000", "--cycles", "3"])
+    assert random_large_lines.main()
+    assert "more than 3 cycles" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("decades", [0, 12, 140])

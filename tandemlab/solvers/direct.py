@@ -57,8 +57,8 @@ class Elimination:
 
     @staticmethod
     def bytes_per_state(width: int) -> int:
-        """The band, four vectors, and the rates of a move while they are filled in."""
-        return 8 * (2 * width + 1 + 4 + 2)
+        """The band, four vectors, and as many while it is filled and solved with."""
+        return 8 * (2 * width + 1 + 4 + 4)
 
     def _banded(self, vector: NDArray[Any]) -> NDArray[Any]:
         return self._chain.box.grid(vector).transpose(self._order)

@@ -206,8 +206,8 @@ def default_krylov_method(comm):
 
     solves, solve = [], PetscBackend.solve
 
-    def watched(backend, resume):
-        x = solve(backend, resume)
+    def watched(backend, stopping, resume):
+        x = solve(backend, stopping, resume)
         solves.append((backend._ksp.getType(), backend._ksp.getIterationNumber() > 0))
         return x
 

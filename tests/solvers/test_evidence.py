@@ -129,7 +129,10 @@ def test_an_evaluated_gain_has_a_bracket(tol):
     exact, result = (tl.evaluate(line, 500, method=method, tol=tol) for method in ("direct", "krylov"))
     low, high = result.gain_bounds
     assert exact.gain_bounds is None
-    assert low <= exact.gain <= high and low <= result.gain <= high
+    assert low <= exact.gain <= high
+    # The gain is moved into its bracket, so the law is held to it by the gain's two parts.
+    from_law = 500 * result.throughput - 2 * sum(result.mean_queue_lengths)
+    assert from_law == pytest.approx(exact.gain, rel=1e-8)
     assert high - low <= 1.01 * tol * abs(low)
 
 
