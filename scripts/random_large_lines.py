@@ -81,7 +81,7 @@ def main() -> int:
     args = arguments()
     # With --only, standard output holds the model alone.
     report = sys.stdout if args.only is None else sys.stderr
-    cycles: list[int] = []
+    cycles: dict[str, int] = {}
     stages: Counter[str] = Counter()
     failed, began = set[int](), time.process_time()
     for number in range(args.count) if args.only is None else [args.only]:
@@ -98,13 +98,15 @@ def main() -> int:
                 found.append(f"{task}: {error}")
                 continue
             stages[result.stage or "closed form"] += 1
-            cycles += [result.cycles] if result.method == "krylov" else []
+            if result.cycles:
+                cycles[f"{task} on line {number}"] = result.cycles
         for fault in [*found, *faults(results)]:
             print(f"{number:5} {fault}", file=report, flush=True)
             failed.add(number)
     if cycles:
-        spread = f"median {statistics.median(cycles):g}, greatest {max(cycles)}"
-        print(f"{len(cycles)} solves by cycles: {spread}", file=report)
+        most = ", ".join(f"{n} for {name}" for name, n in Counter(cycles).most_common(3))
+        print(f"{len(cycles)} solves took cycles: median {statistics.median(cycles.values()):g}", file=report)
+        print(f"The most were {most}", file=report)
     print("Answered by", ", ".join(f"{stage} {n}" for stage, n in stages.most_common()), file=report)
     print(f"{time.process_time() - began:.0f} seconds; {len(failed)} failed", *sorted(failed), file=report)
     return bool(failed)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import math
 from collections.abc import Callable, Container, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 from enum import StrEnum
 from typing import NamedTuple, TypeVar
@@ -13,7 +13,6 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from tandemlab.chain.arrays import Floats, Precision
-from tandemlab.chain.reach import Marks
 from tandemlab.errors import ConvergenceError, Stopped, TooLargeError
 from tandemlab.solvers import many_digits, stationary
 from tandemlab.solvers.bracket import NEAR_ZERO, Outcome, Status
@@ -102,16 +101,8 @@ def find_law(policy: FixedPolicy, watch: Watch, method: Method, *, rough: bool, 
     elif rough:
         stationary.LawIteration(chain, None, watch, math.inf).find_roughly(SMOOTHINGS[stage])
     else:
-        stage = _law_by_cycles(
-            stationary.LawIteration(chain, recurrent, watch, method.most_law_cycles), walls
-        )
-        unwatched = watch.iterate.law < stationary.WATCHED
-        if not _is_soon_left(
-            unwatched if recurrent is None else unwatched & recurrent, policy, watch, method
-        ):
-            raise stationary.failure(
-                watch, "a well may lie among the states that are too unlikely for a double"
-            )
+        stage = _law_by_cycles(policy, watch, method, walls)
+        _rule_out_hidden_wells(policy, watch, method)
     stationary.normalize(watch, recurrent)
     watch.under_way = watch.under_way._replace(law_accepted=True)
     return stage
@@ -123,38 +114,39 @@ def _eliminated_law(operator: Operator, watch: Watch, total: float) -> Floats:
     return law
 
 
-def _law_by_cycles(iteration: stationary.LawIteration, walls: bool) -> Stage:
+def _law_by_cycles(policy: FixedPolicy, watch: Watch, method: Method, walls: bool) -> Stage:
+    iteration = stationary.LawIteration(policy.chain, policy.recurrent, watch, method.most_law_cycles)
     try:
         iteration.find(SMOOTHINGS[Stage.CYCLES], walls)
+        return Stage.CYCLES
     except stationary.Stalled:
         if Stage.CAREFUL_CYCLES not in IN_USE:
             raise
-    else:
-        return Stage.CYCLES
     iteration.find(SMOOTHINGS[Stage.CAREFUL_CYCLES], walls)
     return Stage.CAREFUL_CYCLES
 
 
-def _is_soon_left(states: Marks, policy: FixedPolicy, watch: Watch, method: Method) -> bool:
-    """Whether a bias proves that these states hold no well.
+def _rule_out_hidden_wells(policy: FixedPolicy, watch: Watch, method: Method) -> None:
+    """A bias must prove that the chain soon leaves the states whose balance is not checked.
 
     Under a reward of 1 in them, a bracket below 1/2 says that the bias falls at a rate of at least 1/2 there.
     The time to leave them is then at most twice its range (Foster, 1953).
     """
-    box = watch.iterate.box
-    if not box.team.max(bool(box.owned(states).any())):
-        return True
+    box, law = watch.iterate.box, watch.iterate.law
+    unwatched = law < stationary.WATCHED
+    if policy.recurrent is not None:
+        unwatched &= policy.recurrent
+    if not box.team.max(bool(box.owned(unwatched).any())):
+        return
     # These few cycles take no checkpoint, which would replace that of the law.
     job = replace(watch.job.with_settings(tol=0.1), journal=Journal())
-    iterate = Iterate(box, {BIAS: box.vector(), WEIGHTS: as_weights(watch.iterate.law, box)})
+    iterate = Iterate(box, {BIAS: box.vector(), WEIGHTS: as_weights(law, box)})
     aside = replace(watch, job=job, iterate=iterate, enough=lambda _, high: high < 0.5)
-    try:
-        return (
-            find_bias(FixedPolicy(policy.chain, lambda: states.astype(float)), aside, method).outcome.high
-            < 0.5
-        )
-    except ConvergenceError:
-        return False
+    with suppress(ConvergenceError):
+        proof = find_bias(FixedPolicy(policy.chain, lambda: unwatched.astype(float)), aside, method)
+        if proof.outcome.high < 0.5:
+            return
+    raise stationary.failure(watch, "a well may lie among the states that are too unlikely for a double")
 
 
 def find_bias(operator: Operator, watch: Watch, method: Method, certify: bool = True) -> Proof:
