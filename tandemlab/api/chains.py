@@ -168,8 +168,10 @@ def average_reward(
     """
     call, shape = Call(options, needs_folder=False), _shape(generator)
     state = None if start is None else _state(start, shape)
-    problem, keeper = _problem(generator, "average reward", state, reward), _Stopper(call)
-    with call.job() as job:
+    problem = _problem(generator, "average reward", state, reward)
+    with call.job() as opened:
+        job, stopping = call.stoppable(opened, None if guess is None else problem.task)
+        keeper = _Stopper(call, stopping)
         if options.get("time_limit") is not None or options.get("stop") is not None:
             job = replace(job, journal=Journal(keeper))
         try:
@@ -186,7 +188,8 @@ def average_reward(
 
 _NO_BIAS = (
     "the gain is proved on the chain's closed class, but the bias is NaN in the {} transient states: "
-    "it did not converge there, as where some of them take an enormous time to leave"
+    "it did not converge there, as where some of them take an enormous time to leave. "
+    "If none do, method='direct' finds it"
 )
 
 
@@ -216,7 +219,11 @@ def _guessing(problem: Problem, guess: Values | StateArray | None) -> Problem:
         box = iterate.box
         bias = iterate.vectors[BIAS] = box.team.agree(lambda: own(box, inputs))
         bias -= box.first_entry(bias)
-        return cast(FixedPolicy, problem.open(iterate, inputs))
+        policy = cast(FixedPolicy, problem.open(iterate, inputs))
+        least, most = box.range(policy.rewards)
+        if least == most:
+            bias.fill(0)  # which is exact, where steps from a guess would only approach it
+        return policy
 
     return replace(problem, open=opened, inputs=spread)
 
@@ -236,12 +243,12 @@ def _pin_bias(part: Part, start: Shape | None) -> int:
 class _Stopper:
     """A keeper with no folder. It holds the bias at which the solve stopped."""
 
-    def __init__(self, call: Call) -> None:
-        self._call = call
+    def __init__(self, call: Call, stopping: Callable[[], object]) -> None:
+        self._call, self._stopping = call, stopping
         self._part: tuple[Region, Floats] | None = None
 
     def request(self) -> int:
-        return STOP if self._call.reason_to_stop() else CARRY_ON
+        return STOP if self._stopping() else CARRY_ON
 
     def save(self, team: Team, snapshot: Snapshot) -> None:
         self._part = snapshot.arrays[BIAS].region, snapshot.arrays[BIAS].local

@@ -123,11 +123,20 @@ class Call:
             every=self._every,
             # Without `stop`, nothing warns of the end: Ctrl-C raises wherever the solve happens to be.
             regular=self._stop is None,
-            stopping=lambda: self._asked_to_stop() or (self._out_of_time() and resumed.has_advanced),
+            stopping=lambda: stopping(),
         )
-        job = replace(job, journal=Journal(checkpoints), tally=Tally())
-        resumed = _ResumedJob(job, checkpoints.resumed_task)
-        return replace(job, progress=resumed.watch), checkpoints
+        resumed = replace(job, journal=Journal(checkpoints), tally=Tally())
+        job, stopping = self.stoppable(resumed, checkpoints.resumed_task)
+        return job, checkpoints
+
+    def stoppable(self, job: Job, resumed_task: str | None) -> tuple[Job, Callable[[], object]]:
+        """The job, and whether it is to stop now. A time limit lets a resumed task get further first."""
+        resumed = _ResumedJob(job, resumed_task)
+
+        def stopping() -> object:
+            return self._asked_to_stop() or (self._out_of_time() and resumed.has_advanced)
+
+        return replace(job, progress=resumed.watch), stopping
 
     def _asked_to_stop(self) -> str | None:
         answer = self._stop and self._stop()

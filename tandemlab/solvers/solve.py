@@ -19,7 +19,7 @@ from tandemlab.solvers.bracket import Outcome
 from tandemlab.solvers.fixed_policy import FixedPolicy
 from tandemlab.solvers.iterate import BIAS, FIRST_LAW, LAW, WEIGHTS, Iterate
 from tandemlab.solvers.job import Job
-from tandemlab.solvers.method import Method, choose_method, plan_method
+from tandemlab.solvers.method import Method, choose_method, eliminates, plan_method
 from tandemlab.solvers.multilevel.guess import product_form
 from tandemlab.solvers.multilevel.weights import as_weights, new_weights
 from tandemlab.solvers.problem import Operator, Problem, Want
@@ -105,13 +105,16 @@ def solve(
     request = _Request(want, start, enough, read, certify=True, fallback=method.fallback)
     if method.fallback and job.journal.under_way(problem.task).eliminating:
         method = method.fallback
-    solution = stages.by_any_method(method, lambda by: _attempt(problem, job, by, request), _is_precise)
+
+    def precise(found: Solution) -> bool:
+        """A gain on the closed class will do, unless elimination may add the rest of the bias at once."""
+        if found.stage is Stage.CLOSED_CLASS and eliminates(problem.structure, Want.LAW):
+            return False
+        return found.outcome is None or found.outcome.precise
+
+    solution = stages.by_any_method(method, lambda by: _attempt(problem, job, by, request), precise)
     job.tally.stages.add(solution.stage)
     return solution
-
-
-def _is_precise(found: Solution) -> bool:
-    return found.stage is not Stage.CLOSED_CLASS and (found.outcome is None or found.outcome.precise)
 
 
 def _attempt(problem: Problem, job: Job, method: Method, request: _Request) -> Solution:

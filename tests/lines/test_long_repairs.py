@@ -79,3 +79,11 @@ def test_impossible_modes_beside_a_much_faster_station():
 def test_six_bays_with_ten_phases_each():
     bays = {"rate": 1 / 6, "buffer": 4, "servers": 6, "service_scv": 0.1}
     assert tl.evaluate(line_of(3, bays), 20).gain == pytest.approx(15.360975754514316, rel=1e-8)
+
+
+def test_prices_by_state_where_impossible_modes_run_on_for_a_thousand_cells():
+    pair = {"rate": 0.475, "servers": 2, "buffer": 20, "service_scv": 0.02}
+    line = line_of(1.66, pair, {"rate": 0.568, "buffer": 0}, blocking="before-service")
+    by_state = tl.evaluate(line, prices=np.full((1, *line.shape), 12.0))
+    assert by_state.gain == pytest.approx(tl.evaluate(line, 12).gain, rel=2e-8)
+    assert by_state.cycles < 300

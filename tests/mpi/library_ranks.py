@@ -7,6 +7,7 @@ import math
 import pickle
 import sys
 import tempfile
+import warnings
 from unittest import mock
 
 import numpy as np
@@ -199,6 +200,34 @@ def distributed_coarse_levels(comm):
     # The stationary solver shares no cycle with policy iteration.
     measured = tl.evaluate(line, prices=best.policy, comm=comm)
     assert measured.gain == pytest.approx(alone.gain, rel=2e-8)
+
+
+def lumps(comm):
+    """The lumped level stays on all ranks for the longer buffers, and moves to one for the shorter."""
+    for buffer in (24, 90):
+        station = {"rate": 8, "buffer": buffer, "service_scv": 0.5, "failure_rate": 0.01, "repair_rate": 0.1}
+        line = tl.Line(stations=[station] * 2, customers=tandem([8], [0], 18).customers)
+        for task in (tl.optimize, lambda *given, **keys: tl.evaluate(*given, 500, **keys)):
+            shared, alone = task(line, method="krylov", comm=comm), task(line, method="krylov")
+            assert shared.gain == pytest.approx(alone.gain, rel=2e-8)
+            assert shared.cycles <= 2 * alone.cycles
+
+
+def a_well_a_stop_and_a_guess(comm):
+    k, services = np.arange(150), [tl.Event(4, (-1, 1)), tl.Event(8, (0, -1))]
+    reward = 1.0 + k[:, None] + k
+    well = tl.KroneckerGenerator((150, 150), [tl.Event(10, (1, 0), {0: (k > 0) & (k < 80)}), *services])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", tl.AccuracyWarning)
+        found = tl.average_reward(well, reward, comm=comm)
+    assert (found.gain, found.stage, np.isnan(found.bias.gather()).sum()) == (1, "closed class", 150**2 - 1)
+    stable, looks = tl.KroneckerGenerator((150, 150), [tl.Event(3, (1, 0)), *services]), iter(range(10**6))
+    with pytest.raises(tl.Stopped) as caught:
+        tl.average_reward(stable, reward, comm=comm, stop=lambda: next(looks) > 30 and comm.rank == 1)
+    low, high = caught.value.gain_bounds
+    assert low < 4.6 < high
+    resumed = tl.average_reward(stable, reward, comm=comm, guess=caught.value.bias)
+    assert resumed.gain == pytest.approx(4.6, rel=1e-8)
 
 
 def default_krylov_method(comm):

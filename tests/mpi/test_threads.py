@@ -58,7 +58,7 @@ def main():
     from tandemlab.cli.main import main
     from tandemlab.solvers.job import Job
 
-    opened, report, counts, running = Job.__post_init__, Job.report, set(), []
+    opened, report, counts, running = Job.__init__, Job.report, set(), []
 
     def reporting(job, *arguments):
         report(job, *arguments)
@@ -66,11 +66,11 @@ def main():
         note = {"threads": sorted(counts), "started": len(os.listdir("/proc/self/task")) - running[0]}
         Path(os.environ["NOTES"], f"{job.team.rank}.json").write_text(json.dumps(note))
 
-    def opening(job):
-        opened(job)
+    def opening(job, *arguments, **keywords):
+        opened(job, *arguments, **keywords)
         running.append(len(os.listdir("/proc/self/task")))
 
-    Job.__post_init__, Job.report = opening, reporting
+    Job.__init__, Job.report = opening, reporting
     main()
 
 

@@ -96,3 +96,20 @@ def test_products_with_arrays_over_the_box():
     assert_allclose((2 * chain).T @ customers(9), 2 * (customers(9).ravel() @ matrix).reshape(9, 9))
     assert_allclose(law @ chain, np.zeros((9, 9)), atol=1e-14)
     assert (chain @ np.ones((81, 9))).shape == (81, 9)
+
+
+def test_every_call_with_a_guess_gets_further_whatever_the_time_limit():
+    guess, calls = 0, 0
+    for calls in range(40):  # noqa: B007
+        try:
+            found = tl.average_reward(STABLE, REWARD, guess=guess, time_limit=0)
+            break
+        except tl.Stopped as stopped:
+            guess = stopped.bias
+    assert 1 < calls < 39
+    assert found.gain == pytest.approx(STABLE_GAIN, rel=1e-8)
+
+
+def test_a_constant_reward_is_exact_from_any_guess():
+    found = tl.average_reward(STABLE, 0, guess=REWARD)
+    assert (found.gain_bounds, found.cycles) == ((0, 0), 0)

@@ -107,7 +107,9 @@ class Preconditioner:
         down.prolong(coarse.x if coarse else None, _kernels.SET if residual is None else _kernels.ADD, x)
         for k in range(self._sweeps.coarse if level.depth else self._sweeps.fine):
             upward = self._both_ways and k % 2 == 1
-            chain.sweep(x, -gain, b, self._least_rate, self.discount, upward, self._sweeps.damping)
+            # Only a whole step carries a correction down a long run of impossible modes.
+            damping = 1.0 if k == 0 and chain.box.partition.lumps else self._sweeps.damping
+            chain.sweep(x, -gain, b, self._least_rate, self.discount, upward, damping)
         return gain
 
     def _descend(self, coarse: Level, visits: int, halved: bool) -> float:
