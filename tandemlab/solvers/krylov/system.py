@@ -24,7 +24,7 @@ FAST_CYCLE = 0.5
 # Rounding a solution leaves a residual of about one round-off of its range, times the total rate.
 # A solve that ends within this many times that has no more digits to gain.
 NEAR_ROUND_OFF = 100
-# It still makes a good step if it has cut the residual to this share.
+# A solve that ends short of its target still makes a good step if it has cut the residual to this share.
 USEFUL = 0.4
 
 
@@ -57,10 +57,10 @@ class Stopping:
 
     def status(self, span: Callable[[], float]) -> Status:
         """Of a solve that has ended at its true residual. `span` gives the range of its solution."""
-        if self.spread <= self.target:
+        if self.spread <= max(self.target, USEFUL * self._first):
             return Status.SOLVED
         if self._round_off and (not math.isfinite(self.spread) or self.is_hidden(NEAR_ROUND_OFF * span())):
-            return Status.SOLVED if self.spread <= USEFUL * self._first else Status.NEEDS_DOUBLE
+            return Status.NEEDS_DOUBLE
         return Status.STALLED
 
 
