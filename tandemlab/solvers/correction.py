@@ -124,7 +124,7 @@ class ByCycles:
         self._system = System(operator.chain, self._preconditioner, partial(_end_cycle, watch))
         library = ScipyBackend if watch.job.backend == "scipy" else PetscBackend
         self._backend: Backend = SingleBackend(self._system) if self._single else library(self._system)
-        self._plain = tactics.plain_cycles and not _petsc_is_configured(watch.job)
+        self._plain = not _petsc_is_configured(watch.job)
         self._levels_serve = False
 
     @staticmethod
@@ -145,12 +145,12 @@ class ByCycles:
             (goal.high - goal.low) / unit, goal.target / unit, self._tactics.patience, round_off
         )
         with np.errstate(all="ignore"), box.team.watch("krylov"):
-            if self._plain and system.cycle_while_fast(stopping):
+            if self._plain and system.cycle_while_fast(stopping, self._tactics.slowest_cycle):
                 x = system.x
             else:
                 x = self._backend.solve(stopping, resume=self._plain)
         log.debug("%d cycles left %.1e times the target", stopping.cycles, stopping.spread / stopping.target)
-        self._levels_serve = self._tactics.plain_cycles and stopping.cycles <= FEW_CYCLES
+        self._levels_serve = not shift and stopping.cycles <= FEW_CYCLES
         return Correction(stopping.status(lambda: system.spread_of(x)), x, box.first_entry(x), unit)
 
     def return_weights(self) -> None:

@@ -87,3 +87,15 @@ def test_prices_by_state_where_impossible_modes_run_on_for_a_thousand_cells():
     by_state = tl.evaluate(line, prices=np.full((1, *line.shape), 12.0))
     assert by_state.gain == pytest.approx(tl.evaluate(line, 12).gain, rel=2e-8)
     assert by_state.cycles < 300
+
+
+def test_phases_that_stand_still_during_a_long_repair_downstream():
+    stations = [
+        {"rate": 1.35, "buffer": 2, "service_scv": 1 / 3},
+        {"rate": 1.3, "buffer": 196, "service_scv": 1 / 3, "repair_rate": 0.0017, "failure_rate": 0.00014},
+        {"rate": 1.3, "buffer": 0, "repair_rate": 0.0085, "failure_rate": 0.00044},
+    ]
+    line = line_of(1.87, *stations, blocking="before-service")
+    found = tl.evaluate(line, 15, method="krylov")
+    assert found.gain == pytest.approx(tl.evaluate(line, 15, method="direct").gain, rel=1e-8)
+    assert found.cycles < 300

@@ -30,7 +30,7 @@ TASKS = {
 def test_a_backend_against_elimination(task, name, backend, monkeypatch):
     calls, solve = [], backend.solve
     # One plain cycle, and then the backend must do the rest.
-    monkeypatch.setattr(System, "cycle_while_fast", lambda own, test: own.precondition(own.b, own.x, test))
+    monkeypatch.setattr(System, "cycle_while_fast", lambda own, test, _: own.precondition(own.b, own.x, test))
     monkeypatch.setattr(backend, "solve", lambda *given, **keys: calls.append(1) or solve(*given, **keys))
     assert TASKS[task](method="krylov", backend=name) == pytest.approx(TASKS[task](method="direct"), rel=2e-8)
     assert calls

@@ -19,8 +19,6 @@ MOST_GROWTH = 1e6
 # From a poor start, the first cycles trade a smooth residual for a far larger rough one. A solve that has
 # since cut it by this factor is on its way.
 GOOD_PROGRESS = 30
-# While a cycle leaves less of the residual than this, a Krylov method costs more than it saves.
-FAST_CYCLE = 0.5
 # Rounding a solution leaves a residual of about one round-off of its range, times the total rate.
 # A solve that ends within this many times that has no more digits to gain.
 NEAR_ROUND_OFF = 100
@@ -116,13 +114,13 @@ class System:
         stopping.cycles += 1
         self._on_cycle()
 
-    def cycle_while_fast(self, stopping: Stopping) -> bool:
-        """Cycle on `x`, from zero, with no Krylov method. False if they slowed down before the end."""
+    def cycle_while_fast(self, stopping: Stopping, slowest: float) -> bool:
+        """Cycle on `x`, from zero, with no Krylov method. False once one leaves a share above `slowest`."""
         self.precondition(self.b, self.x, stopping)
         # The first cycle is not judged: it trades a smooth residual for a rough one, which may be larger.
         before = math.inf
         while not stopping.ends_at(self.residual(self.x, self.scratch)):
-            if stopping.spread > FAST_CYCLE * before:
+            if stopping.spread > slowest * before:
                 return stopping.is_hidden(self.spread_of(self.x))
             before = stopping.spread
             self._end_cycle(self.x, self._preconditioner.repeat(self.b, self.x, self.scratch), stopping)

@@ -38,8 +38,8 @@ class Tactics:
     """On the two finest levels; on all of them it would compound."""
     both_ways: bool
     """Whether every other sweep carries the upward moves, even if they are the slower ones."""
-    plain_cycles: bool
-    """Whether cycles go without the Krylov method for as long as they converge fast."""
+    slowest_cycle: float
+    """The Krylov method takes over once a plain cycle leaves more than this share of the residual."""
     patience: int
     """The cycles after which a linear solve has failed."""
     blending: float
@@ -57,7 +57,7 @@ FAST = Tactics(
     cancelled_flux=0.7,
     overcorrection=1.15,
     both_ways=False,
-    plain_cycles=True,
+    slowest_cycle=0.5,
     patience=8,
     blending=0.1,
 )
@@ -68,7 +68,8 @@ CAREFUL = Tactics(
     cancelled_flux=0.6,
     overcorrection=1.0,
     both_ways=True,
-    plain_cycles=False,
+    # BiCGStab diverges on an error that travels along a long buffer, which plain cycles carry out.
+    slowest_cycle=1.0,
     patience=40,
     blending=0.3,
 )
