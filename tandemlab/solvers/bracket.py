@@ -37,6 +37,8 @@ def relative_width(low: float, high: float) -> float:
 def verdict(low: float, high: float, tol: float, *, stuck: bool, floor: float, reward_scale: float) -> Status:
     """A bracket is as narrow as it gets if the steps are `stuck`, and its width is within the `floor`.
 
+    A floor above the rewards ends them too: round-off would choose the next actions.
+
     >>> verdict(-9, 12, 1e-8, stuck=True, floor=40, reward_scale=10).name
     'NO_BIAS_FITS'
     """
@@ -45,7 +47,7 @@ def verdict(low: float, high: float, tol: float, *, stuck: bool, floor: float, r
         return Status.NO_BIAS_FITS
     if relative <= tol:
         return Status.SOLVED
-    if width > floor or not stuck:
+    if not stuck or floor < min(width, reward_scale):
         return Status.OPEN
     narrow = relative <= WIDEST_ANSWER and width <= WIDEST_ANSWER * reward_scale
     return Status.AT_FLOOR if narrow or width <= NEAR_ZERO * reward_scale else Status.NO_BIAS_FITS

@@ -19,6 +19,7 @@ from tandemlab.solvers.bracket import Outcome, Status, verdict
         (-9, 12, True, 1e7, Status.NO_BIAS_FITS),  # however small it is beside the bias
         (-1e-4, 1e-4, True, 1e-3, Status.NO_BIAS_FITS),
         (5, 5.1, True, 1, Status.NO_BIAS_FITS),
+        (-1e28, 1e42, True, 1e29, Status.NO_BIAS_FITS),  # round-off would choose the next actions
         (-math.inf, math.nan, False, 0, Status.NO_BIAS_FITS),
     ],
 )

@@ -91,6 +91,16 @@ def test_a_stage_rescues_its_chain(stage):
     assert without.gain < gain * (1 - 1e-4)
 
 
+@pytest.mark.parametrize("knee", range(44, 51))
+def test_round_off_does_not_send_exact_steps_round_in_a_circle(knee):
+    station = tl.Station(rate_by_occupancy=[7.645] * knee + [1 / 7.645], buffer=2 * knee + 6)
+    customers = tl.Customers(arrival_rate=2, reservation_price=tl.Uniform(0, 20), prices=[10, 11.45])
+    line = tl.Line(stations=[station], customers=customers)
+    occupancies = np.arange(line.shape[0])
+    thresholds = (tl.evaluate(line, prices=np.where(occupancies < k, 10, 11.45)).gain for k in occupancies)
+    assert tl.optimize(line).gain == pytest.approx(max(thresholds), rel=1e-8)
+
+
 def test_a_result_keeps_its_stage_and_a_closed_form_has_none(tmp_path):
     tl.optimize(crowded(20, 40, [10]), out=tmp_path)
     assert tl.load_result(tmp_path).stage == "gain from the law"
