@@ -49,13 +49,23 @@ class Stopping:
         has_failed = self.cycles >= self._last_cycle or not spread < MOST_GROWTH * self._first
         return spread <= self.target or has_failed
 
+    def renew(self) -> bool:
+        """If the patience has run out before a useful step, grant it again. Returns whether it did."""
+        if self.cycles < self._last_cycle or self._is_useful():
+            return False
+        self._last_cycle = self.cycles + self._patience
+        return True
+
+    def _is_useful(self) -> bool:
+        return self.spread <= max(self.target, USEFUL * self._first)
+
     def is_hidden(self, span: float) -> bool:
         """Whether rounding a solution with this range hides the last residual."""
         return self.spread <= self._round_off * span
 
     def status(self, span: Callable[[], float]) -> Status:
         """Of a solve that has ended at its true residual. `span` gives the range of its solution."""
-        if self.spread <= max(self.target, USEFUL * self._first):
+        if self._is_useful():
             return Status.SOLVED
         if self._round_off and (not math.isfinite(self.spread) or self.is_hidden(NEAR_ROUND_OFF * span())):
             return Status.NEEDS_DOUBLE
@@ -115,7 +125,10 @@ class System:
         self._on_cycle()
 
     def cycle_while_fast(self, stopping: Stopping, slowest: float) -> bool:
-        """Cycle on `x`, from zero, with no Krylov method. False once one leaves a share above `slowest`."""
+        """Cycle on `x`, from zero, with no Krylov method. False if one must take over.
+
+        It must once a cycle leaves a share of the residual above `slowest`, or all of them are of no use.
+        """
         self.precondition(self.b, self.x, stopping)
         # The first cycle is not judged: it trades a smooth residual for a rough one, which may be larger.
         before = math.inf
@@ -124,7 +137,8 @@ class System:
                 return stopping.is_hidden(self.spread_of(self.x))
             before = stopping.spread
             self._end_cycle(self.x, self._preconditioner.repeat(self.b, self.x, self.scratch), stopping)
-        return True
+        # Plain cycles creep on a shallow well, which a Krylov method removes in a few steps.
+        return not stopping.renew()
 
     def spread_of(self, vector: Reals) -> float:
         low, high = self.box.range(vector)
