@@ -11,6 +11,7 @@ RUN := env
 unexport PYTHONDONTWRITEBYTECODE
 INSTALLED := $(VENV)/.tandemlab-installed
 TOOLS := $(VENV)/.tandemlab-tools
+PEERS := $(VENV)/.tandemlab-peers
 # `make mpi MPI=wheel` takes the MPICH wheel even beside a system's own MPI.
 MPI ?= auto
 DEBIAN_VENV := build/debian-venv
@@ -118,7 +119,11 @@ $(LINE_VENV)/.installed:
 	$(LINE_VENV)/bin/python -m pip install --quiet --disable-pip-version-check 'line-solver==3.0.8.0'
 	@touch $@
 
-bench: $(TOOLS) $(INSTALLED) $(LINE_VENV)/.installed ## Run the benchmark
+$(PEERS): pyproject.toml | $(INSTALLED)
+	$(PIP) --editable '.[bench]'
+	@touch $@
+
+bench: $(TOOLS) $(PEERS) $(INSTALLED) $(LINE_VENV)/.installed ## Run the benchmark
 	$(RUN) python scripts/benchmark.py
 
 studies: $(INSTALLED) ## Rerun the studies and redraw their figures

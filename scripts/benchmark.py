@@ -2,8 +2,8 @@
 
     python scripts/benchmark.py [SECTION ...] [--limit 120] [--repeats 3]
 
-It prints Markdown tables. The peers are optional: petsc4py (`make mpi`), stormpy, and line-solver,
-which `make bench` installs in build/line-venv.
+It prints Markdown tables. The peers are optional: petsc4py (`make mpi`), and stormpy, numba, mdpsolver
+and line-solver, which `make bench` installs, the last in build/line-venv.
 """
 
 from __future__ import annotations
@@ -14,9 +14,16 @@ import shlex
 import tempfile
 from pathlib import Path
 
-from bench.sections import SECTIONS, USUAL, Bench
+from bench import decision_sections, sections
+from bench.harness import Bench
 
 from tandemlab import _kernels
+
+USUAL = (*sections.USUAL, *decision_sections.USUAL)
+SECTIONS = {
+    section.__name__.replace("_", "-"): section
+    for section in (*USUAL, *sections.WHEN_NAMED, *decision_sections.WHEN_NAMED)
+}
 
 
 def main() -> None:

@@ -11,6 +11,7 @@ import threading
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 TANDEMLAB = [sys.executable, "-m", "tandemlab"]
@@ -28,10 +29,15 @@ class Run:
     failure: str = ""
 
 
-def run(command: Sequence[str], limit: float) -> Run:
+def run(command: Sequence[str], limit: float, folder: Path | None = None) -> Run:
     began = time.perf_counter()
     child = subprocess.Popen(
-        command, stdout=subprocess.PIPE, text=True, env=os.environ | _ONE_THREAD, start_new_session=True
+        command,
+        cwd=folder,
+        stdout=subprocess.PIPE,
+        text=True,
+        env=os.environ | _ONE_THREAD,
+        start_new_session=True,
     )
     assert child.stdout
     timer = threading.Timer(limit, os.killpg, (child.pid, signal.SIGKILL))
