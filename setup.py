@@ -61,7 +61,7 @@ if __name__ == "__main__":
     extension = Extension(
         "tandemlab._kernels",
         sources=list(map(str, SOURCES)),
-        depends=sorted(str(header) for header in KERNELS.glob("*.h")),
+        depends=sorted(str(part) for pattern in ("*.h", "*.pxi") for part in KERNELS.glob(pattern)),
         include_dirs=[str(KERNELS)],
         extra_compile_args=FLAGS,
         extra_link_args=["-pthread"],

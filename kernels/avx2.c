@@ -3,6 +3,7 @@
 #define NAME "avx2"
 #define TABLE avx2_kernels
 #define NATIVE(name) _mm256_##name##_pd
+#define WIDEN_BYTES _mm256_cvtepu8_epi64
 #define TARGET "avx2,fma"
 #define SINGLES avx2_singles
 #include "instance.h"

@@ -3,6 +3,7 @@
 #define LANES 8
 #define TABLE avx2_singles
 #define NATIVE(name) _mm256_##name##_ps
+#define WIDEN_BYTES _mm256_cvtepu8_epi32
 #define TARGET "avx2,fma"
 #include "instance.h"
 #endif

@@ -13,6 +13,7 @@ cdef extern from "kernels.h" nogil:
     enum:
         C_MAX_TERMS "MAX_TERMS"
         MAX_HISTORY
+        C_MARCH_VECTORS "MARCH_VECTORS"
         PROLONG_SET, PROLONG_ADD, PROLONG_SCALE, PROLONG_RAISE
 
     ctypedef struct CStencil "Stencil":
@@ -24,6 +25,8 @@ cdef extern from "kernels.h" nogil:
         const double *weights
         const void **profiles
         const uint8_t *per_state
+        const uint8_t **gates
+        const uint8_t *codes
 
     ctypedef struct CBlocks "Blocks":
         int64_t groups, length, coarse_length, run
@@ -78,22 +81,65 @@ cdef extern from "kernels.h" nogil:
     ctypedef struct Summary:
         double low, high, inner, square
 
-    ctypedef struct CBellman "Bellman":
-        const double *row_rewards
-        const double *column_rewards
-        const double *rewards
-        int classes
-        const CEnvelope *envelopes
-        int64_t stride
-        const double *scale
-        const double *stretch
-        const double *profiles
-        const double *demands
+    ctypedef struct CTable "Table":
+        double scale
+        const double *weights
         const int64_t *origins
+        const void *profiles
+
+    ctypedef struct CLink "Link":
+        int64_t offset
+        CTable rates
+        int field
+
+    ctypedef struct COption "Option":
+        int links, rewards, menu
+        const CLink *link
+        const CTable *reward
+        CTable allowed, inside
+        int32_t action
+        const int32_t *actions
+
+    ctypedef struct CDecision "Decision":
+        int options
+        const COption *option
+
+    ctypedef struct CBellman "Bellman":
+        const CStencil *out
+        double discount, constant
+        int rewards, decisions
+        const CTable *reward
+        const CDecision *decision
+        const CEnvelope *menus
+
+    ctypedef struct Improvement:
         bint single
         void *residual
-        void *arrivals
         double centre, unit
+        int fields
+        void **field
+        uint8_t **gates
+        int32_t **actions
+
+    ctypedef struct Peers:
+        int (*exchange)(void *, int) noexcept nogil
+        int (*maxima)(void *, double *, int) noexcept nogil
+        void *context
+
+    ctypedef struct Ticks:
+        int64_t count, sink
+        double rate
+        const double *weights
+        double *x
+        double *scratch
+        double *sum
+        double *drained
+        double low, high
+
+    ctypedef struct March:
+        double horizon, rate, budget, duration, enough
+        double elapsed, step, error, low, high
+        bint ended
 
     ctypedef struct History:
         int64_t size
@@ -125,7 +171,9 @@ cdef extern from "kernels.h" nogil:
     ctypedef struct Kernels:
         const char *name
         const CycleKernels *cycle[2]
-        Summary (*bellman)(const CStencil *, const double *, const CBellman *) noexcept nogil
+        Summary (*bellman)(const CBellman *, const double *, const Improvement *) noexcept nogil
+        int (*uniformize)(const CBellman *, const CStencil *, const CStencil *, Ticks *, Peers) noexcept nogil
+        int (*march)(const CBellman *, March *, int64_t, double **, Peers) noexcept nogil
         double (*imbalance)(const CStencil *, const CStencil *, const double *, double, double *) noexcept nogil
         int (*count_peaks)(const CStencil *, const CStencil *, const double *, double, const double *,
                            double, HighestPeak) noexcept nogil
@@ -149,7 +197,7 @@ cdef extern from "pool.h" nogil:
     void c_set_thread_count "set_thread_count"(int)
 
 
-MAX_TERMS, MAX_THREADS = C_MAX_TERMS, C_MAX_THREADS
+MAX_TERMS, MAX_THREADS, MARCH_VECTORS = C_MAX_TERMS, C_MAX_THREADS, C_MARCH_VECTORS
 SET, ADD, SCALE, RAISE = PROLONG_SET, PROLONG_ADD, PROLONG_SCALE, PROLONG_RAISE
 
 cdef const Kernels *active = available_kernels(0)
@@ -204,6 +252,14 @@ cdef inline double *writing(vector, int64_t size, bint single=False) except? NUL
     return <double *>entries(vector, size, single, PyBUF_WRITABLE)
 
 
+cdef uint8_t *byte_entries(uint8_t[::1] vector, int64_t size) except? NULL:
+    if vector is None:
+        return NULL
+    if vector.shape[0] < size:
+        raise ValueError(f"a vector of {vector.shape[0]} entries where {size} are needed")
+    return &vector[0]
+
+
 cdef class Stencil:
     cdef CStencil c
     cdef bint single
@@ -211,7 +267,8 @@ cdef class Stencil:
 
     def __cinit__(self, int64_t size, int64_t length, const int64_t[::1] starts, const int64_t[::1] offsets,
                   const double[:, ::1] weights, profiles, const uint8_t[::1] per_state, bint inward,
-                  const int64_t[:, ::1] origins, int64_t period, int64_t seam, bint single):
+                  const int64_t[:, ::1] origins, int64_t period, int64_t seam, bint single, gates,
+                  const uint8_t[::1] codes):
         cdef int terms = len(profiles)
         cdef int64_t r
         cdef int t, active
@@ -221,18 +278,21 @@ cdef class Stencil:
                 active += weights[r, t] != 0
             if active > C_MAX_TERMS:
                 raise ValueError(f"a row of a stencil has at most {C_MAX_TERMS} terms")
-        self.single, self.kept = single, (starts, offsets, weights, tuple(profiles), per_state, origins)
+        self.single, self.kept = single, (starts, offsets, weights, tuple(profiles), per_state, origins, tuple(gates), codes)
         self.c = CStencil(size, starts.shape[0], length, period, seam, terms, inward, &starts[0], &offsets[0], NULL,
-                          &weights[0, 0], <const void **>PyMem_Calloc(terms + 1, sizeof(void *)), &per_state[0])
-        if not self.c.profiles:
+                          &weights[0, 0], <const void **>PyMem_Calloc(terms + 1, sizeof(void *)), &per_state[0],
+                          <const uint8_t **>PyMem_Calloc(terms + 1, sizeof(void *)), &codes[0])
+        if not self.c.profiles or not self.c.gates:
             raise MemoryError
         if origins is not None:
             self.c.origins = &origins[0, 0]
         for t in range(terms):
             self.c.profiles[t] = reading(profiles[t], size if per_state[t] else length, single)
+            self.c.gates[t] = byte_entries(gates[t], size)
 
     def __dealloc__(self):
         PyMem_Free(self.c.profiles)
+        PyMem_Free(self.c.gates)
 
 
 cdef class Blocks:
@@ -416,37 +476,7 @@ def add_correction(delta not None, double offset, double scale, x not None):
         active.cycle[single].add_correction(size, pd, offset, scale, px)
 
 
-def bellman(Stencil out not None, x not None, *, rewards=None, row_rewards=None, column_rewards=None, envelopes=(),
-            planes=None, demands=None, residual=None, double centre=0, double unit=1, arrivals=None):
-    cdef int64_t size = out.c.size
-    cdef const double *px = reading(x, size, out.single)
-    cdef const int64_t[::1] origins
-    cdef CBellman b
-    if out.single:
-        raise ValueError("the Bellman operator is in double precision")
-    b.rewards, b.demands = reading(rewards, size), reading(demands, size)
-    b.row_rewards, b.column_rewards = reading(row_rewards, out.c.rows), reading(column_rewards, out.c.length)
-    b.single = (residual is not None and residual.itemsize == 4) or (arrivals is not None and arrivals.itemsize == 4)
-    b.residual, b.arrivals = writing(residual, size, b.single), writing(arrivals, size, b.single)
-    b.classes, b.centre, b.unit = len(envelopes), centre, unit
-    if b.classes:
-        b.stride, scale, stretch, origins, profiles = planes
-        if b.stride * origins.shape[0] != size:
-            raise ValueError("one origin for each plane is needed")
-        b.scale, b.stretch = reading(scale, origins.shape[0]), reading(stretch, origins.shape[0])
-        b.origins, b.profiles = &origins[0], reading(profiles, 0)
-    cdef CEnvelope *listed = <CEnvelope *>PyMem_Calloc(b.classes + 1, sizeof(CEnvelope))
-    if not listed:
-        raise MemoryError
-    try:
-        for k, envelope in enumerate(envelopes):
-            listed[k] = (<Pieces?>envelope).c
-        b.envelopes = listed
-        with nogil:
-            found = active.bellman(&out.c, px, &b)
-    finally:
-        PyMem_Free(listed)
-    return found.low, found.high
+include "control.pxi"
 
 
 def imbalance(Stencil into not None, Stencil out not None, x not None, double floor, outflow not None):

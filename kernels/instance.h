@@ -1,6 +1,6 @@
 /* The kernels for one instruction set and one precision. The including file defines LANES and TABLE, and
- * on x86 TARGET, which tells the compiler of the instructions, and NATIVE, which names an intrinsic. For single
- * precision it defines SINGLE. For double it defines NAME, and SINGLES as the name of the other's table. */
+ * on x86 TARGET, which tells the compiler of the instructions, and NATIVE and WIDEN_BYTES, which name intrinsics.
+ * For single precision it defines SINGLE. For double it defines NAME, and SINGLES as the name of the other's table. */
 #include <fenv.h>
 #include <math.h>
 #include <string.h>
@@ -34,9 +34,15 @@ PRAGMA(GCC target(TARGET))
 #include "wide.h"
 
 #include "band.h"
+#include "options.h"
+
 #include "bellman.h"
 #include "flows.h"
 #include "logs.h"
+
+#include "ticks.h"
+
+#include "march.h"
 #endif
 
 #if defined(TARGET) && defined(__clang__)
@@ -52,6 +58,6 @@ const CycleKernels TABLE = CYCLE_KERNELS;
 #else
 extern const CycleKernels SINGLES;
 static const CycleKernels doubles = CYCLE_KERNELS;
-const Kernels TABLE = {NAME, {&doubles, &SINGLES}, bellman, imbalance, count_peaks, log_change, apply_change,
-                       eliminate, balance, substitute};
+const Kernels TABLE = {NAME, {&doubles, &SINGLES}, bellman, uniformize, march, imbalance, count_peaks,
+                       log_change, apply_change, eliminate, balance, substitute};
 #endif

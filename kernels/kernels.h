@@ -18,6 +18,8 @@
  *   profiles[t][starts[r] + k]                otherwise, when the stencil is not `inward`,
  *   profiles[t][starts[r] + k + offsets[t]]   when it is: the rate belongs to the neighbour.
  * A link that leaves the box has rate zero. If `origins` is NULL, all are 0.
+ * Unless gates[t] is NULL, it has a byte for each entry, and the rate is zero where that is not codes[t].
+ * Like a rate by state, the byte belongs to the neighbour if the stencil is `inward`.
  *
  * Threads share each `period` of rows. Counted within a period, no link spans more than `seam` rows. */
 typedef struct {
@@ -26,7 +28,7 @@ typedef struct {
     const int64_t *starts, *offsets, *origins;
     const double *weights;
     const void **profiles;
-    const uint8_t *per_state;
+    const uint8_t *per_state, **gates, *codes;
 } Stencil;
 
 /* Blocks of fine states, two long on each halved axis. Coarse row g starts at parents[g] and covers the fine rows
@@ -97,24 +99,93 @@ typedef struct {
     double low, high, inner, square;
 } Summary;
 
-/* T = Q x + row_rewards[r] + column_rewards[k] + rewards[i] + earnings; each of those arrays may be NULL.
- *
- * The vector is a stack of planes of `stride` entries. For entry i of plane p, each class's envelope f is taken
- * at d = (x[i] - x[i + stride]) / stretch[p]. It earns s stretch[p] f(d), and its demand is -s f'(d). Here s is
- * scale[p], times a factor from profiles[origins[p]] on unless that origin is negative.
- *
- * `residual` gets (T - centre) / unit, and `arrivals` the classes' demand plus `demands`; each may be NULL. */
+/* Numbers over the states. At column k of row r it holds scale * weights[r] * profiles[origins[r] + k].
+ * An array that is NULL counts as 1, or as 0 for the origins. A row whose origin is negative has no profile.
+ * The profiles are doubles, but bytes in a table that says where an option is allowed. */
 typedef struct {
-    const double *row_rewards, *column_rewards, *rewards;
-    int classes;
-    const Envelope *envelopes;
-    int64_t stride;
-    const double *scale, *stretch, *profiles, *demands;
+    double scale;
+    const double *weights;
     const int64_t *origins;
-    int single; /* the precision of the two results */
-    void *residual, *arrivals;
-    double centre, unit;
+    const void *profiles;
+} Table;
+
+/* A move of an option, from entry i to entry i + offset. Its rate goes into this `field`, unless that is negative. */
+typedef struct {
+    int64_t offset;
+    Table rates;
+    int field;
+} Link;
+
+/* One way to take a decision. It is worth its rewards, plus rate * (x[i + offset] - x[i]) for each link.
+ *
+ * With a `menu` that is not negative, it stands for many actions on its one link. That envelope f is taken at
+ * d = inside * (x[i] - x[i + offset]). The link is then worth rate * f(d), and fires at -rate * inside * f'(d).
+ * The action is actions[p] in piece p of the envelope, and else, or where the link cannot fire, `action`. */
+typedef struct {
+    int links, rewards, menu;
+    const Link *link;
+    const Table *reward;
+    Table allowed, inside;
+    int32_t action;
+    const int32_t *actions;
+} Option;
+
+typedef struct {
+    int options;
+    const Option *option;
+} Decision;
+
+/* T = (Q - discount I) x + constant + the rewards + for each decision, the greatest worth of an allowed option.
+ * The first of equal options is taken. Every state must allow one. */
+typedef struct {
+    const Stencil *out;
+    double discount, constant;
+    int rewards, decisions;
+    const Table *reward;
+    const Decision *decision;
+    const Envelope *menus;
 } Bellman;
+
+/* What is written of T and its options. Each array, and each entry of `gates`, may be NULL. */
+typedef struct {
+    int single; /* the precision of the residual and the fields */
+    void *residual; /* (T - centre) / unit */
+    double centre, unit;
+    int fields;
+    void **field; /* the sum of the rates of the links that are taken */
+    uint8_t **gates; /* for each decision, the number of its option */
+    int32_t **actions; /* for each decision, its action */
+} Improvement;
+
+/* How a time loop reaches the other ranks. Both functions are NULL on one rank, and return 0 unless they fail. */
+typedef struct {
+    int (*exchange)(void *context, int vector); /* refresh the halo of the loop's vector with this number */
+    int (*maxima)(void *context, double *values, int count);
+    void *context;
+} Peers;
+
+/* So many ticks of a clock of this rate. Tick k adds weights[k] x to `sum`, and then dx/dt / rate to x, the
+ * vector with number 0. It then moves x[sink] to drained[k]. `weights` and `drained` may be NULL. */
+typedef struct {
+    int64_t count, sink;
+    double rate;
+    const double *weights;
+    double *x, *scratch, *sum, *drained;
+    double low, high; /* set to this rank's range of the last T */
+} Ticks;
+
+/* The vectors of a march: x, a stage, how far each entry's error is below the greatest, and six slopes. */
+enum { MARCH_X, MARCH_STAGE, MARCH_SLACK, MARCH_SLOPES, MARCH_VECTORS = MARCH_SLOPES + 6 };
+
+/* A march towards the `horizon`. No state is left at a greater total rate than `rate`.
+ * It may err by `budget` within the `duration`, and ends early once it knows x at the horizon to within `enough`. */
+typedef struct {
+    double horizon, rate, budget, duration, enough;
+    double elapsed, step;
+    double error;     /* no entry of x is further than this from the exact one */
+    double low, high; /* the range of T(x) */
+    int ended;
+} March;
 
 #define MAX_HISTORY 8
 
@@ -165,7 +236,11 @@ typedef struct {
     const char *name;
     const CycleKernels *cycle[2]; /* in double precision, and in single */
     /* Returns the range of T. */
-    Summary (*bellman)(const Stencil *out, const double *x, const Bellman *);
+    Summary (*bellman)(const Bellman *, const double *x, const Improvement *);
+    /* On dx/dt = T(x), or without an operator on dx/dt = Q' x. Returns 0 unless the peers have failed. */
+    int (*uniformize)(const Bellman *, const Stencil *in, const Stencil *out, Ticks *, Peers);
+    /* Try up to so many steps on dx/dt = T(x). Returns 0 unless the peers have failed. */
+    int (*march)(const Bellman *, March *, int64_t steps, double *const vectors[MARCH_VECTORS], Peers);
     /* Set each state's outflow. Returns the greatest |inflow - outflow| / outflow where x is above `floor`. */
     double (*imbalance)(const Stencil *in, const Stencil *out, const double *x, double floor, double *outflow);
     /* Count the peaks above `floor`, up to 2. A state is a peak unless links that each carry more than

@@ -19,6 +19,11 @@ INLINE void product_batch(const Row *row, int64_t k, const int count, const real
         UNROLL for (int u = 0; u < count; u++)
             sum[u] += shaped_rates(term, k + u * LANES) * (load(x + (i + term->offset) + u * LANES) - here[u]);
     }
+    for (int t = 0; t < row->gateds; t++) {
+        const Term *term = &row->gated[t];
+        UNROLL for (int u = 0; u < count; u++)
+            sum[u] += gated_rates(term, k + u * LANES) * (load(x + (i + term->offset) + u * LANES) - here[u]);
+    }
     UNROLL for (int u = 0; u < count; u++) {
         vec value = sign * sum[u] + constant;
         store(y + u * LANES, b ? value + load(b + i + u * LANES) : value);
@@ -84,6 +89,17 @@ static Summary product(const Stencil *out, const void *x, Affine map, void *y) {
     return merged(task.summaries, parts);
 }
 
+/* The sum along a row of a gated term's rate, times `row` unless that is NULL. */
+static double gated_sum(const Term *term, int64_t length, const real *row) {
+    vec sums = splat(0);
+    double sum = 0;
+    int64_t k = 0;
+    for (; k + LANES <= length; k += LANES) sums += gated_rates(term, k) * (row ? load(row + k) : splat(1));
+    for (; k < length; k++) sum += rate_at(term, k) * (row ? row[k] : 1);
+    for (k = 0; k < LANES; k++) sum += sums[k];
+    return sum;
+}
+
 static void term_sums(const Stencil *out, const void *x, double *sums) {
     memset(sums, 0, out->terms * sizeof *sums);
     for (int64_t r = 0; r < out->rows; r++) {
@@ -93,7 +109,8 @@ static void term_sums(const Stencil *out, const void *x, double *sums) {
             Term term = term_of(out, r, t);
             if (term.weight == 0) continue;
             const real *profile = term.profile ? term.profile + term.origin : NULL;
-            sums[t] += term.weight * (!profile ? mass : row ? dot(row, profile, out->length) : sum_of(profile, out->length));
+            if (term.gate) sums[t] += gated_sum(&term, out->length, row);
+            else sums[t] += term.weight * (!profile ? mass : row ? dot(row, profile, out->length) : sum_of(profile, out->length));
         }
     }
 }
@@ -110,6 +127,14 @@ INLINE void add_links(const Row *row, int64_t k, const int count, const real *x,
         const Term *term = &row->shaped[t];
         UNROLL for (int u = 0; u < count; u++) {
             vec rate = shaped_rates(term, k + u * LANES);
+            sum[u] += rate * load(x + (i + term->offset) + u * LANES);
+            if (total) total[u] += rate;
+        }
+    }
+    for (int t = 0; t < row->gateds; t++) {
+        const Term *term = &row->gated[t];
+        UNROLL for (int u = 0; u < count; u++) {
+            vec rate = gated_rates(term, k + u * LANES);
             sum[u] += rate * load(x + (i + term->offset) + u * LANES);
             if (total) total[u] += rate;
         }

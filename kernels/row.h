@@ -9,23 +9,28 @@
 typedef struct {
     int64_t offset, origin; /* the rate at column k is weight * profile[origin + k] */
     const real *profile;
+    const uint8_t *gate; /* unless NULL, the rate is zero where gate[gate_origin + k] is not `code` */
+    int64_t gate_origin;
     real weight;
+    uint8_t code;
 } Term;
 
 typedef struct {
     int64_t start, lowest, highest; /* its first entry, and the extreme offsets */
     int64_t first, last; /* every link of the columns in [first, last) lies inside the array */
-    int flats, shapeds, nears, fields;
+    int flats, shapeds, gateds, nears, fields;
     real flat_total;
     Term flat[MAX_TERMS];   /* one rate along the row */
     Term shaped[MAX_TERMS]; /* a rate for each column */
+    Term gated[MAX_TERMS];  /* a rate that a policy switches on and off */
     Term near[MAX_TERMS];   /* links to entries that a sweep writes in the same chunk */
     uintptr_t field[MAX_TERMS]; /* where the rates that are stored for each state begin for this row */
 } Row;
 
 INLINE Term term_of(const Stencil *s, int64_t r, int t) {
-    Term term = {s->offsets[t], 0, s->profiles[t], s->weights[r * s->terms + t]};
-    if (s->per_state[t]) term.origin = s->starts[r] + (s->inward ? term.offset : 0);
+    int64_t own = s->starts[r] + (s->inward ? s->offsets[t] : 0);
+    Term term = {s->offsets[t], 0, s->profiles[t], s->gates[t], own, s->weights[r * s->terms + t], s->codes[t]};
+    if (s->per_state[t]) term.origin = own;
     else if (s->origins && (term.origin = s->origins[r * s->terms + t]) < 0) term.profile = NULL;
     return term;
 }
@@ -33,7 +38,7 @@ INLINE Term term_of(const Stencil *s, int64_t r, int t) {
 /* `reach` is a sweep's chunk length, negative if it goes by falling index; 0 when nothing is near. */
 INLINE void open_row(const Stencil *s, int64_t r, int reach, Row *row) {
     int64_t start = s->starts[r], lowest = 0, highest = 0;
-    int flats = 0, shapeds = 0, nears = 0, fields = 0;
+    int flats = 0, shapeds = 0, gateds = 0, nears = 0, fields = 0;
     real flat_total = 0;
     for (int t = 0; t < s->terms; t++) {
         if (s->weights[r * s->terms + t] == 0) continue;
@@ -43,6 +48,8 @@ INLINE void open_row(const Stencil *s, int64_t r, int reach, Row *row) {
         if (term.offset > highest) highest = term.offset;
         if (reach > 0 ? -reach < term.offset && term.offset < 0 : 0 < term.offset && term.offset < -reach) {
             row->near[nears++] = term;
+        } else if (term.gate) {
+            row->gated[gateds++] = term;
         } else if (term.profile) {
             row->shaped[shapeds++] = term;
         } else {
@@ -51,7 +58,7 @@ INLINE void open_row(const Stencil *s, int64_t r, int reach, Row *row) {
         }
     }
     row->start = start, row->lowest = lowest, row->highest = highest;
-    row->flats = flats, row->shapeds = shapeds, row->nears = nears, row->fields = fields;
+    row->flats = flats, row->shapeds = shapeds, row->gateds = gateds, row->nears = nears, row->fields = fields;
     row->flat_total = flat_total;
     row->first = start + lowest < 0 ? -(start + lowest) : 0;
     row->last = s->size - start - highest < s->length ? s->size - start - highest : s->length;
@@ -83,16 +90,25 @@ INLINE void fetch_links(const Row *row, int64_t k, const int count, const int di
 
 /* The rate of a term at a column whose link lies inside the array. */
 INLINE real rate_at(const Term *term, int64_t k) {
+    if (term->gate && term->gate[term->gate_origin + k] != term->code) return 0;
     return term->profile ? term->weight * term->profile[term->origin + k] : term->weight;
 }
 
 INLINE vec shaped_rates(const Term *t, int64_t k) { return t->weight * load(t->profile + (t->origin + k)); }
+
+INLINE vec ungated_rates(const Term *t, int64_t k) { return t->profile ? shaped_rates(t, k) : splat(t->weight); }
+
+INLINE vec gated_rates(const Term *t, int64_t k) {
+    return (vec)((lanes)ungated_rates(t, k) & (lanes)(load_bytes(t->gate + (t->gate_origin + k)) == t->code));
+}
 
 /* Add the total rate of a row without near terms, at `count` vectors from column k. */
 INLINE void add_totals(const Row *row, int64_t k, const int count, vec *total) {
     UNROLL for (int u = 0; u < count; u++) total[u] += row->flat_total;
     for (int t = 0; t < row->shapeds; t++)
         UNROLL for (int u = 0; u < count; u++) total[u] += shaped_rates(&row->shaped[t], k + u * LANES);
+    for (int t = 0; t < row->gateds; t++)
+        UNROLL for (int u = 0; u < count; u++) total[u] += gated_rates(&row->gated[t], k + u * LANES);
 }
 
 INLINE void add_column(const Term *terms, int count, const Row *row, int64_t size, int64_t k, const real *x,
@@ -112,5 +128,6 @@ static void column_sums(const Row *row, int64_t size, int64_t k, const real *x, 
     *total = *sum = 0;
     add_column(row->flat, row->flats, row, size, k, x, base, total, sum);
     add_column(row->shaped, row->shapeds, row, size, k, x, base, total, sum);
+    add_column(row->gated, row->gateds, row, size, k, x, base, total, sum);
     add_column(row->near, row->nears, row, size, k, x, base, total, sum);
 }

@@ -41,7 +41,7 @@ INLINE void set_up_chunk(const Sweep *s, const Row *row, const Row *leaving, int
     for (int t = 0; t < nears; t++) {
         const Term *term = &row->near[t];
         UNROLL for (int u = 0; u < count; u++) {
-            vec rate = term->profile ? shaped_rates(term, k + u * LANES) : splat(term->weight);
+            vec rate = term->gate ? gated_rates(term, k + u * LANES) : ungated_rates(term, k + u * LANES);
             store(next->gain[t] + u * LANES, rate);
             if (s->b) total[u] += rate;
         }
@@ -204,7 +204,7 @@ INLINE void sweep_rows(const Sweep *s, int64_t begin, int64_t end, const int dir
     Recurrence next;
     /* Only sweeps on Q' open this row. */
     leaving.start = 0;
-    leaving.flats = leaving.shapeds = leaving.nears = leaving.fields = 0, leaving.flat_total = 0;
+    leaving.flats = leaving.shapeds = leaving.gateds = leaving.nears = leaving.fields = 0, leaving.flat_total = 0;
     int64_t rows = s->links->rows, length = s->links->length, nearest = nearest_behind(s->links, direction);
     /* A chunk is shorter than BATCH vectors if that lets it scan, but a lone vector would not pay. */
     int batch = nearest >= 2 * LANES ? (int)(nearest / LANES) : BATCH;

@@ -32,6 +32,13 @@ INLINE void accumulate(real *restrict sum, int64_t n, int fresh, real scale, con
     else for (int64_t k = 0; k < n; k++) sum[k] += scale * a[k];
 }
 
+/* sum = (or +=, unless `fresh`) a * the rates of a gated term. */
+static void accumulate_gated(real *sum, int64_t n, int fresh, const real *a, const Term *term) {
+    int64_t k = 0;
+    for (; k + LANES <= n; k += LANES) store(sum + k, (fresh ? splat(0) : load(sum + k)) + load(a + k) * gated_rates(term, k));
+    for (; k < n; k++) sum[k] = (fresh ? 0 : sum[k]) + a[k] * rate_at(term, k);
+}
+
 typedef struct {
     const Blocks *blocks;
     const real *source, *weights, *mass;
@@ -119,7 +126,8 @@ static int gather_flux(const Blocks *blocks, real *scratch, const Stencil *out, 
         Term term = term_of(out, r, t);
         if (term.weight == 0 || crossings->row_bits[r * out->terms + t] != pattern) continue;
         const real *profile = term.profile ? term.profile + term.origin : NULL;
-        accumulate(scratch, blocks->length, fresh, term.weight, weights + start, profile);
+        if (term.gate) accumulate_gated(scratch, blocks->length, fresh, weights + start, &term);
+        else accumulate(scratch, blocks->length, fresh, term.weight, weights + start, profile);
         fresh = 0;
     }
     return !fresh;

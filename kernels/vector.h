@@ -22,6 +22,19 @@ INLINE vec load(const real *from) {
 
 INLINE void store(real *to, vec v) { memcpy(to, &v, sizeof v); }
 
+/* Compilers widen bytes one by one, unless they are given the instruction. */
+INLINE lanes load_bytes(const uint8_t *from) {
+#ifdef WIDEN_BYTES
+    __m128i bytes = {0};
+    memcpy(&bytes, from, LANES);
+    return (lanes)WIDEN_BYTES(bytes);
+#else
+    lanes wide = {0};
+    UNROLL for (int k = 0; k < LANES; k++) wide[k] = from[k];
+    return wide;
+#endif
+}
+
 INLINE vec splat(real value) { return value - (vec){0}; }
 
 /* Both give `a` if either is a NaN. Compilers do not find the one instruction that does this by themselves. */

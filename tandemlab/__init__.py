@@ -1,4 +1,4 @@
-"""Certified pricing of tandem queueing lines."""
+"""Certified pricing of tandem queueing lines, and control of any queueing network on a box."""
 
 from __future__ import annotations
 
@@ -35,6 +35,10 @@ _PUBLIC = {
         "Weibull",
     ],
     "model.line": ["Line"],
+    "model.process": ["Action", "DecisionProcess"],
+    "results.processes": ["ProcessEvaluation", "ProcessOptimum", "ProcessValue"],
+    "results.timed": ["LineValue"],
+    "api.transient": ["transient"],
     "model.queues": ["DiscreteTimeQueue", "ObservableQueue"],
     "reading.spreadsheets.columns": ["read_column"],
     "reading.reader": ["load"],
@@ -86,6 +90,7 @@ if TYPE_CHECKING:
     from tandemlab.api.sensitivity import sensitivity as sensitivity
     from tandemlab.api.sweep import sweep as sweep
     from tandemlab.api.throughput import throughput as throughput
+    from tandemlab.api.transient import transient as transient
     from tandemlab.chain.arrays import StateArray as StateArray
     from tandemlab.chain.events import Event as Event
     from tandemlab.chain.generator import KroneckerGenerator as KroneckerGenerator
@@ -107,6 +112,8 @@ if TYPE_CHECKING:
     from tandemlab.errors import TandemlabError as TandemlabError
     from tandemlab.errors import TooLargeError as TooLargeError
     from tandemlab.model.line import Line as Line
+    from tandemlab.model.process import Action as Action
+    from tandemlab.model.process import DecisionProcess as DecisionProcess
     from tandemlab.model.queues import DiscreteTimeQueue as DiscreteTimeQueue
     from tandemlab.model.queues import ObservableQueue as ObservableQueue
     from tandemlab.model.station import Station as Station
@@ -114,9 +121,13 @@ if TYPE_CHECKING:
     from tandemlab.reading.spreadsheets.columns import read_column as read_column
     from tandemlab.results.allocation import Allocation as Allocation
     from tandemlab.results.plan import Plan as Plan
+    from tandemlab.results.processes import ProcessEvaluation as ProcessEvaluation
+    from tandemlab.results.processes import ProcessOptimum as ProcessOptimum
+    from tandemlab.results.processes import ProcessValue as ProcessValue
     from tandemlab.results.rule import RuleOptimum as RuleOptimum
     from tandemlab.results.sensitivity import Sensitivity as Sensitivity
     from tandemlab.results.throughput import Throughput as Throughput
+    from tandemlab.results.timed import LineValue as LineValue
     from tandemlab.results.types import Comparison as Comparison
     from tandemlab.results.types import Equilibrium as Equilibrium
     from tandemlab.results.types import Evaluation as Evaluation

@@ -1,4 +1,4 @@
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,9 +9,11 @@ _Reals: TypeAlias = NDArray[np.floating[Any]]
 _Indices: TypeAlias = NDArray[np.int64]
 _Bits: TypeAlias = NDArray[np.int32]
 _Flags: TypeAlias = NDArray[np.uint8]
+_Peers: TypeAlias = tuple[Callable[[_Floats], None], Callable[[list[float]], _Floats]]
 
 MAX_TERMS: int
 MAX_THREADS: int
+MARCH_VECTORS: int
 SET: int
 ADD: int
 SCALE: int
@@ -32,6 +34,8 @@ class Stencil:
         period: int,
         seam: int,
         single: bool,
+        gates: Sequence[_Flags | None],
+        codes: _Flags,
     ) -> None: ...
 
 class Blocks:
@@ -64,6 +68,36 @@ class Crossings:
 
 class Pieces:
     def __init__(self, knots: _Floats, pieces: _Floats, first_piece: _Indices) -> None: ...
+
+class Table:
+    def __init__(
+        self,
+        scale: float,
+        weights: _Floats | None = None,
+        origins: _Indices | None = None,
+        profiles: _Floats | _Flags | None = None,
+    ) -> None: ...
+
+class Offer:
+    def __init__(
+        self,
+        links: Sequence[tuple[int, Table, int]],
+        rewards: Sequence[Table],
+        allowed: Table,
+        inside: Table,
+        menu: int,
+        action: int,
+        actions: _Bits | None,
+    ) -> None: ...
+
+class Control:
+    def __init__(
+        self,
+        out: Stencil,
+        rewards: Sequence[Table],
+        decisions: Sequence[Sequence[Offer]] = (),
+        discount: float = 0,
+    ) -> None: ...
 
 class Band:
     def __init__(self, rates: _Floats, exits: _Floats, exponents: _Indices | None = None) -> None: ...
@@ -125,20 +159,40 @@ def count_peaks(
     layout: NDArray[np.int64],
 ) -> int: ...
 def bellman(
-    out: Stencil,
+    control: Control,
     x: _Floats,
+    menus: Sequence[Pieces] = (),
     *,
-    rewards: _Floats | None = None,
-    row_rewards: _Floats | None = None,
-    column_rewards: _Floats | None = None,
-    envelopes: Sequence[Pieces] = (),
-    planes: tuple[int, _Floats, _Floats, _Indices, _Floats] | None = None,
-    demands: _Floats | None = None,
+    constant: float = 0,
     residual: _Reals | None = None,
     centre: float = 0,
     unit: float = 1,
-    arrivals: _Reals | None = None,
+    fields: Sequence[_Reals] = (),
+    gates: Sequence[_Flags | None] | None = None,
+    actions: _Bits | None = None,
 ) -> tuple[float, float]: ...
+def uniformize(
+    flow: Control | tuple[Stencil, Stencil],
+    x: _Floats,
+    scratch: _Floats,
+    rate: float,
+    count: int,
+    *,
+    menus: Sequence[Pieces] = (),
+    weights: _Floats | None = None,
+    total: _Floats | None = None,
+    sink: int = 0,
+    drained: _Floats | None = None,
+    peers: _Peers | None = None,
+) -> tuple[float, float]: ...
+def march(
+    control: Control,
+    menus: Sequence[Pieces],
+    vectors: Sequence[_Floats],
+    progress: Mapping[str, Any],
+    steps: int,
+    peers: _Peers | None = None,
+) -> dict[str, Any]: ...
 def log_change(
     scale: float, floor: float, before: _Floats, x: _Floats, change: NDArray[np.float32]
 ) -> None: ...

@@ -13,12 +13,13 @@ import tandemlab as tl
 from tandemlab import analytic
 
 TOP = """
-    AccuracyWarning Allocation AverageReward Bounds Comparison ConvergenceError Customers DiscreteTimeQueue
-    Empirical Equilibrium Evaluation Event Exponential Gamma InputError KroneckerGenerator Line Lognormal
-    Normal ObservableOptimum ObservableQueue Optimum PhaseTypeQueue Plan Progress RuleOptimum Sensitivity
+    AccuracyWarning Action Allocation AverageReward Bounds Comparison ConvergenceError Customers
+    DecisionProcess DiscreteTimeQueue Empirical Equilibrium Evaluation Event Exponential Gamma InputError
+    KroneckerGenerator Line LineValue Lognormal Normal ObservableOptimum ObservableQueue Optimum
+    PhaseTypeQueue Plan ProcessEvaluation ProcessOptimum ProcessValue Progress RuleOptimum Sensitivity
     SetupError StateArray StaticOptimum Station Stopped StorageError SweepResult TandemlabError Throughput
     TooLargeError Uniform Weibull allocate average_reward bounds compare evaluate export load load_result
-    optimize plan plot read_column save_result sensitivity stationary sweep throughput
+    optimize plan plot read_column save_result sensitivity stationary sweep throughput transient
 """
 ANALYTIC = """
     Bounds DisciplineGains DiscreteTimeResult ObservableResult PhaseTypeQueue StaticMeasures UnboundedOptimum

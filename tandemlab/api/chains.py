@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from numbers import Integral
+from functools import partial, reduce
 from typing import Any, Unpack, cast
 
 import numpy as np
@@ -14,20 +14,21 @@ from tandemlab.api.options import SolverOptions, Stoppable, takes
 from tandemlab.api.solving import Call
 from tandemlab.chain.arrays import Floats, Region, Shape, StateArray
 from tandemlab.chain.box import Box
-from tandemlab.chain.events import firing, is_stored_by_state
+from tandemlab.chain.events import earnings, earns, firing, is_stored_by_state
 from tandemlab.chain.fields import region_of
 from tandemlab.chain.generator import KroneckerGenerator
-from tandemlab.chain.local import LocalChain
-from tandemlab.chain.masks import has_masked
-from tandemlab.chain.reach import Marks, first_state, started_at, steps_towards
+from tandemlab.chain.reach import Marks
+from tandemlab.chain.structure import checked_state
 from tandemlab.chain.team import Team
+from tandemlab.chain.values import kept_reward, read, terms_of
+from tandemlab.control.chains import NO_BIAS, GeneralChain, chain_problem, pin_bias
 from tandemlab.errors import InputError, Stopped
 from tandemlab.solvers.fixed_policy import FixedPolicy
 from tandemlab.solvers.iterate import BIAS, LAW, Iterate
 from tandemlab.solvers.job import Job
 from tandemlab.solvers.journal import CARRY_ON, STOP, Journal, Snapshot
-from tandemlab.solvers.problem import Problem, Vectors, Want
-from tandemlab.solvers.solve import Part, solve
+from tandemlab.solvers.problem import Problem, Want
+from tandemlab.solvers.solve import solve
 from tandemlab.solvers.stages import Stage
 
 Values = ArrayLike | Callable[[Region], ArrayLike]
@@ -53,42 +54,35 @@ class AverageReward:
         return {"gain": self.gain, "gain_bounds": bounds, "cycles": self.cycles, "stage": self.stage}
 
 
-class _Chain(FixedPolicy):
-    """One rank's part of a generator. `reached` marks the states that a `start` reaches."""
-
-    def __init__(self, generator: KroneckerGenerator, reward: Values, start: Shape | None, box: Box) -> None:
-        chain = LocalChain.of(firing(generator.events, generator.box), box)
-        self.reached: Marks | None = None
-        if start is not None:
-            chain, self.reached = started_at(chain, start)
-        reached = self.reached
-        super().__init__(chain, lambda: box.team.agree(lambda: _reward_vector(reward, box, reached)))
-
-
-def _shape(generator: KroneckerGenerator) -> Shape:
+def box_of(generator: KroneckerGenerator) -> Shape:
     if not isinstance(generator, KroneckerGenerator):
         raise InputError(f"this needs a KroneckerGenerator, such as line.generator(price), not {generator!r}")
     return generator.box
 
 
-def _state(start: Sequence[int], shape: Shape) -> Shape:
-    state = np.atleast_1d(np.asarray(start, dtype=object))
-    whole = state.shape == (len(shape),) and all(isinstance(k, Integral) for k in state)
-    if has_masked(start) or not whole or not all(0 <= k < n for k, n in zip(state, shape, strict=True)):
-        raise InputError(f"start = {start!r}: must be a state, with a whole number on each axis of {shape}")
-    return tuple(map(int, state))
+def _problem(generator: KroneckerGenerator, task: str, start: Shape | None, reward: Any = 0) -> Problem:
+    events, shape = firing(generator.events, generator.box), generator.box
 
+    def own_reward(box: Box, counted: Marks) -> Floats:
+        terms = (
+            terms_of(kept_reward(reward, "the reward"), shape, "the reward")
+            if isinstance(reward, Mapping)
+            else [reward]
+        )
+        terms += [earnings(event, shape) for event in events if earns(event)]
+        total = reduce(
+            np.add,
+            (np.asarray(read(term, shape, box.region, "the reward"), float) for term in terms or [0.0]),
+        )
+        if not (np.isfinite(total) | ~counted).all():
+            raise InputError("the reward must be finite, and not masked, in every state")
+        return total
 
-def _problem(generator: KroneckerGenerator, task: str, start: Shape | None, reward: Values = 0) -> Problem:
-    structure = generator._structure
-    returns = [] if start is None else steps_towards(start, structure.shape)
-    stored = len(returns) + sum(map(is_stored_by_state, generator.events))
-    return Problem(
-        task,
-        replace(structure, shifts=[*structure.shifts, *returns]),
-        Vectors(kept=stored + 1, rates=stored, reading=3),
-        lambda iterate, _: _Chain(generator, reward, start, iterate.box),
-        general=True,
+    def opened(box: Box, _: object) -> GeneralChain:
+        return GeneralChain(events, partial(own_reward, box), start, box)
+
+    return chain_problem(
+        task, generator._structure, sum(map(is_stored_by_state, generator.events)), start, opened
     )
 
 
@@ -116,31 +110,16 @@ def stationary(
     >>> (7 * np.asarray(stationary(queue))).round(9).tolist()
     [4.0, 2.0, 1.0]
     """
-    call, shape = Call(options), _shape(generator)
-    problem = _problem(generator, "stationary", None if start is None else _state(start, shape))
+    call, shape = Call(options), box_of(generator)
+    problem = _problem(generator, "stationary", None if start is None else checked_state(start, shape))
     with call.job() as job:
         return solve(problem, job, want=Want.LAW).arrays[LAW]
-
-
-def _reward_vector(reward: Values, box: Box, reached: Marks | None) -> Floats:
-    vector = box.vector()
-    try:
-        box.owned(vector)[...] = region_of(reward, box.shape, box.region)
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"the reward must be numbers that broadcast to the box {box.shape}: {error}"
-        ) from error
-    if reached is not None:
-        vector[~reached] = 0
-    if not np.isfinite(vector).all():
-        raise InputError("the reward must be finite, and not masked, in every state")
-    return vector
 
 
 @takes(Stoppable)
 def average_reward(
     generator: KroneckerGenerator,
-    reward: Values,
+    reward: Values | Mapping[int, ArrayLike],
     *,
     start: Sequence[int] | None = None,
     guess: Values | StateArray | None = None,
@@ -154,7 +133,8 @@ def average_reward(
         The chain, as a `KroneckerGenerator` such as `line.generator(price)`.
     reward
         The reward per unit of time in each state: a dense or sparse array that is flat or broadcasts to the
-        box's shape, or a function from a tuple of slices to that part.
+        box's shape, a function from a tuple of slices to that part, or {axis: a number for each value on that
+        axis}, which add up. The rewards of the generator's events are added.
     start
         A state, with a whole number on each axis. Only the states that it reaches count. Several closed
         classes are refused, unless this reaches only one.
@@ -166,8 +146,8 @@ def average_reward(
     >>> round(7 * average_reward(queue, [0, 1, 2]).gain, 9)
     4.0
     """
-    call, shape = Call(options, needs_folder=False), _shape(generator)
-    state = None if start is None else _state(start, shape)
+    call, shape = Call(options, needs_folder=False), box_of(generator)
+    state = None if start is None else checked_state(start, shape)
     problem = _problem(generator, "average reward", state, reward)
     with call.job() as opened:
         job, stopping = call.stoppable(opened, None if guess is None else problem.task)
@@ -175,22 +155,15 @@ def average_reward(
         if options.get("time_limit") is not None or options.get("stop") is not None:
             job = replace(job, journal=Journal(keeper))
         try:
-            solution = solve(_guessing(problem, guess), job, read=lambda part: _pin_bias(part, state))
+            solution = solve(_guessing(problem, guess), job, read=lambda part: pin_bias(part, state))
         except Stopped as stop:
             raise keeper.error(stop, job, shape) from None
         outcome, unusable = solution.proved, solution.answer
         call.warn(outcome.warnings(call.settings.tol))
         if solution.stage is Stage.CLOSED_CLASS:
-            call.warn([_NO_BIAS.format(f"{unusable:,}")])
+            call.warn([NO_BIAS.format(f"{unusable:,}")])
         cycles = job.team.broadcast(job.tally.cycles)
         return AverageReward(outcome.gain, outcome.bounds, cycles, solution.arrays[BIAS], str(solution.stage))
-
-
-_NO_BIAS = (
-    "the gain is proved on the chain's closed class, but the bias is NaN in the {} transient states: "
-    "it did not converge there, as where some of them take an enormous time to leave. "
-    "If none do, method='direct' finds it"
-)
 
 
 def _guessing(problem: Problem, guess: Values | StateArray | None) -> Problem:
@@ -226,18 +199,6 @@ def _guessing(problem: Problem, guess: Values | StateArray | None) -> Problem:
         return policy
 
     return replace(problem, open=opened, inputs=spread)
-
-
-def _pin_bias(part: Part, start: Shape | None) -> int:
-    """Collective: make the bias 0 where it is promised to be. Returns the reached states that it misses."""
-    box, bias, reached = part.iterate.box, part.iterate.bias, cast(_Chain, part.operator).reached
-    missing = np.isnan(bias) if reached is None else np.isnan(bias) & reached
-    if reached is not None:
-        bias[~reached] = np.nan
-    if start is None or np.isnan(box.state_array(bias).at(start)):
-        start = first_state(box, ~np.isnan(bias))
-    bias -= box.state_array(bias).at(start)
-    return int(box.team.sum(int(np.count_nonzero(box.owned(missing)))))
 
 
 class _Stopper:

@@ -53,7 +53,8 @@ _DEFAULTS = {"force": False} | {field.name: field.default for field in fields(Se
 
 # As `help` shows them, with their line breaks.
 _MEANINGS = {
-    "tol": "The relative accuracy, between 0 and 1: for a gain, the width of its bracket over the gain.",
+    "tol": "The relative accuracy, between 0 and 1: the width of a bracket over the gain or value in it.\n"
+    "With a horizon it is 1e-6 unless it is given.",
     "method": '"direct" eliminates, "krylov" iterates, and "auto" eliminates where that is cheaper.',
     "backend": 'The library for linear solves in double precision: "scipy" (one process only) or "petsc".\n'
     '"auto" works in single precision while that suffices.',

@@ -6,13 +6,18 @@ from typing import Literal, Unpack, overload
 
 from numpy.typing import ArrayLike
 
+from tandemlab.api.criteria import State, criterion_of, criterion_request, with_tolerance
 from tandemlab.api.options import Options, takes
 from tandemlab.api.requests import price_request
 from tandemlab.api.solving import solve
+from tandemlab.errors import InputError
 from tandemlab.model.line import Line
+from tandemlab.model.process import DecisionProcess
 from tandemlab.model.queues import DiscreteTimeQueue, Model, ObservableQueue
 from tandemlab.pricing.dispatch import run_compare, run_optimize
+from tandemlab.results.processes import ProcessOptimum, ProcessValue
 from tandemlab.results.rule import RuleOptimum
+from tandemlab.results.timed import LineValue
 from tandemlab.results.types import (
     Comparison,
     Equilibrium,
@@ -25,6 +30,22 @@ from tandemlab.results.types import (
 
 @overload
 def optimize(model: Line, *, policy: Literal["dynamic"] = ..., **options: Unpack[Options]) -> Optimum: ...
+@overload
+def optimize(
+    model: Line, *, discount: float, start: State = ..., **options: Unpack[Options]
+) -> LineValue: ...
+@overload
+def optimize(model: Line, *, horizon: float, start: State = ..., **options: Unpack[Options]) -> LineValue: ...
+@overload
+def optimize(model: DecisionProcess, *, start: State = ..., **options: Unpack[Options]) -> ProcessOptimum: ...
+@overload
+def optimize(
+    model: DecisionProcess, *, discount: float, start: State = ..., **options: Unpack[Options]
+) -> ProcessValue: ...
+@overload
+def optimize(
+    model: DecisionProcess, *, horizon: float, start: State = ..., **options: Unpack[Options]
+) -> ProcessValue: ...
 @overload
 def optimize(
     model: Line,
@@ -41,7 +62,14 @@ def optimize(model: ObservableQueue, **options: Unpack[Options]) -> ObservableOp
 def optimize(model: DiscreteTimeQueue, **options: Unpack[Options]) -> Equilibrium: ...
 @overload
 def optimize(
-    model: Model, *, policy: str = ..., choose_buffer: bool = ..., **options: Unpack[Options]
+    model: Model,
+    *,
+    policy: str = ...,
+    choose_buffer: bool = ...,
+    discount: float | None = ...,
+    horizon: float | None = ...,
+    start: State = ...,
+    **options: Unpack[Options],
 ) -> Result: ...
 @takes(Options)
 def optimize(
@@ -49,28 +77,53 @@ def optimize(
     *,
     policy: str = "dynamic",
     choose_buffer: bool = False,
+    discount: float | None = None,
+    horizon: float | None = None,
+    start: State = None,
     **options: Unpack[Options],
 ) -> Result:
-    """The best prices, and their gain in money per unit of time, to a relative `tol`.
+    """The best prices or actions, and their gain in money per unit of time, to a relative `tol`.
 
     Parameters
     ----------
     model
-        A `Line` with customers, an `ObservableQueue` or a `DiscreteTimeQueue`.
+        A `Line` with customers, a `DecisionProcess`, an `ObservableQueue` or a `DiscreteTimeQueue`.
     policy
         "dynamic" has a price for every state, and a bracket on the optimal gain. "static" is the best single
         price for each class, and "simple" the one that ignores the line. "rule" is a price card: points for
         each station's occupancy, and a short table from their total to the price.
     choose_buffer
         Whether to pick the first station's buffer too. Only with "static" or "simple".
+    discount
+        A rate above 0. The criterion is then the `value`: the expected earnings, each weighted by
+        exp(−discount × its time).
+    horizon
+        A time. The criterion is then the `value`: the expected earnings until then.
+    start
+        The state that `value` refers to, by default all 0; for a line, each station's occupancy. For the
+        long-run gain of a process, only the states that it reaches count.
 
     >>> demand = {"arrival_rate": 20, "reservation_price": {"distribution": "exponential", "mean": 500}}
     >>> line = Line(stations=[{"rate": 8, "buffer": 4}, {"rate": 6, "buffer": 2}], customers=demand)
     >>> round(optimize(line).gain), round(optimize(line, policy="static").price)
     (3189, 753)
     """
+    criterion = criterion_of(model, discount, horizon, start)
+    if isinstance(model, DecisionProcess):
+        from tandemlab.api.processes import optimize_process
+
+        if policy != "dynamic" or choose_buffer:
+            raise InputError(
+                "policy and choose_buffer are for lines; a process gets the best action in every state"
+            )
+        return optimize_process(model, criterion, options)
     request = {"command": "optimize", "policy": policy, "choose_buffer": bool(choose_buffer)}
-    return solve(model, request, lambda job: run_optimize(model, job, policy, choose_buffer), options)
+    return solve(
+        model,
+        request | criterion_request(criterion),
+        lambda job: run_optimize(model, job, policy, choose_buffer, criterion),
+        with_tolerance(options, criterion),
+    )
 
 
 @takes(Options)

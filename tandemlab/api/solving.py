@@ -52,7 +52,7 @@ def solve(model: Model, request: Mapping[str, Any], work: Callable[[Job], R], op
     `request` holds the "command" and its own arguments, as JSON values. A checkpoint resumes only the same
     request, and a result replaces only that of the same request.
     """
-    check_model(model)
+    check_model(model, or_process=request["command"] in ("optimize", "evaluate"))
     call = Call(options)
     if call.out is None:
         with call.job() as job:

@@ -70,7 +70,7 @@ def _both_ways(function: Callable[[Any, Any], Any]) -> tuple[Callable[..., Any],
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StateArray:
-    """A read-only float64 array over the states, which may be spread over MPI ranks.
+    """A read-only array over the states, which may be spread over MPI ranks. Only actions are not float64.
 
     On one process it behaves as a NumPy array, and what is computed from it is one. On several, `local` is
     this rank's `region` of it, and `at` and `gather` are collective: all ranks must call them.
@@ -91,13 +91,13 @@ class StateArray:
         object.__setattr__(self, "local", local)
 
     @classmethod
-    def of(cls, values: Floats) -> StateArray:
+    def of(cls, values: Reals) -> StateArray:
         """Wrap an array that this process holds, or maps, whole.
 
         Parameters
         ----------
         values
-            A float64 array. A masked entry counts as NaN.
+            A NumPy array. A masked entry counts as NaN.
         """
         return cls(values.shape, whole(values.shape), masked_as_nan(values) if has_masked(values) else values)
 
@@ -125,15 +125,15 @@ class StateArray:
             raise InputError(f"{tuple(index)} is not an index into an array of shape {self.shape}")
         inside = tuple(k - part.start for k, part in zip(index, self.region, strict=True))
         mine = all(0 <= k < n for k, n in zip(inside, self.local.shape, strict=True))
-        value = float(self.local[inside]) if mine else None
-        found = [value] if self.comm is None else self.comm.allgather(value)
+        value = self.local[inside].item() if mine else None
+        found: list[float | None] = [value] if self.comm is None else self.comm.allgather(value)
         return next(value for value in found if value is not None)
 
     def gather(self) -> Floats:
         """The whole array, on every rank. It must fit in each rank's memory."""
         if self.comm is None:
             return self.local
-        values = np.empty(self.shape)
+        values = np.empty(self.shape, self.comm.bcast(self.dtype))  # an idle rank's empty part does not tell
         values[self.region] = self.local
         for rank, region in enumerate(self.comm.allgather(self.region)):
             for block in blocks(values[region]):  # MPI counts in 32 bits, so a part goes in pieces

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from tandemlab import _kernels
 from tandemlab.chain.arrays import Floats, Indices, Precision, Reals, Region, Shape, StateArray, extent
@@ -142,6 +143,18 @@ class Box:
     def first_entry(self, vector: Reals) -> float:
         """The entry of state (0, .., 0), on every rank."""
         return self.team.broadcast(float(vector[self.origin]))
+
+    def entry(self, vector: Reals, state: Shape) -> float:
+        """The entry of one state, on every rank."""
+        inside = tuple(k - part.start for k, part in zip(state, self.region, strict=True))
+        owned = self.owned(vector)
+        mine = all(0 <= k < n for k, n in zip(inside, owned.shape, strict=True))
+        return self.team.sum(float(owned[inside]) if mine else 0.0)
+
+    @property
+    def peers(self) -> tuple[Callable[[Floats], None], Callable[[ArrayLike], Floats]] | None:
+        """How a time loop in the kernels reaches the other ranks, if there are any."""
+        return (self.exchange, self.team.maxima) if self.team.size > 1 else None
 
     def marginals(self, values: Floats, axes: tuple[int, ...]) -> Floats:
         """Sum every rank's owned `values` over all other axes than these, which must be rising."""

@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from tandemlab.chain.arrays import Floats, Indices, Reals, Region, Shape, along, extent, whole
 from tandemlab.chain.fields import Field, SparseField, as_field, is_flat, region_of
-from tandemlab.chain.kept import SharedArray, kept
+from tandemlab.chain.kept import SharedArray, kept, unrepeated
 from tandemlab.chain.masks import masked_as_nan
+from tandemlab.chain.values import Reward, Values, kept_reward, read, terms_of
 from tandemlab.errors import InputError
 
 
@@ -83,6 +84,9 @@ class Event:
     diagonal
         Multiplies the rate state by state: a dense or sparse array, flat or with the box's shape, or a
         function that returns the part of it in a tuple of slices.
+    reward
+        Earned each time the event fires: a number, or by the state that it leaves, in any form that
+        `DecisionProcess` takes a reward.
 
     >>> Event(2.0, (-1, 1), factors={0: [0, 1, 2, 2]})
     Event(2.0, (-1, 1), factors on axes [0])
@@ -92,6 +96,7 @@ class Event:
     shift: Shape
     factors: Mapping[int, Floats]
     diagonal: NDArray[Any] | SparseField | Callable[[Region], Floats] | None
+    reward: Reward = 0.0
 
     def __init__(
         self,
@@ -100,6 +105,7 @@ class Event:
         factors: Mapping[int, ArrayLike] | None = None,
         *,
         diagonal: ArrayLike | Callable[[Region], Floats] | None = None,
+        reward: ArrayLike | Reward = 0,
     ) -> None:
         if isinstance(rate, bool) or not isinstance(rate, Real) or not 0 <= float(rate) < math.inf:
             raise InputError(f"an event's rate must be a finite number of at least 0, not {rate!r}")
@@ -118,6 +124,9 @@ class Event:
         object.__setattr__(self, "rate", float(rate))
         object.__setattr__(self, "shift", tuple(int(step) for step in shift))
         object.__setattr__(self, "factors", tables)
+        object.__setattr__(self, "reward", kept_reward(reward, "an event's reward"))
+        if isinstance(self.reward, float) and not math.isfinite(self.reward):
+            raise InputError(f"an event's reward must be finite, not {reward!r}")
         if isinstance(field, SharedArray):
             object.__setattr__(self, "_shared", field)
         object.__setattr__(self, "diagonal", field.values if isinstance(field, SharedArray) else field)
@@ -133,7 +142,20 @@ class Event:
 
     def __repr__(self) -> str:
         factors = f", factors on axes {sorted(self.factors)}" if self.factors else ""
-        return f"Event({self.rate}, {self.shift}{factors}{', with a diagonal' * (self.diagonal is not None)})"
+        diagonal = ", with a diagonal" * (self.diagonal is not None)
+        reward = f", reward={self.reward}" if isinstance(self.reward, float) else ", with rewards by state"
+        return f"Event({self.rate}, {self.shift}{factors}{diagonal}{reward * earns(self)})"
+
+
+def at_rate(event: Event, rate: float) -> Event:
+    """The same move at another rate, and without a reward. Nothing is copied."""
+    other = Event.__new__(Event)
+    vars(other).update(vars(event), rate=rate, reward=0.0)
+    return other
+
+
+def earns(event: Event) -> bool:
+    return not isinstance(event.reward, float) or event.reward != 0
 
 
 def check_event(event: Event, shape: Shape) -> None:
@@ -148,6 +170,7 @@ def check_event(event: Event, shape: Shape) -> None:
     field = event.diagonal
     if field is not None and not callable(field) and field.shape != shape and not is_flat(field, shape):
         raise InputError(f"{event!r} needs a diagonal that is flat or of shape {shape}, not {field.shape}")
+    terms_of(event.reward, shape, f"the reward of {event!r}")
 
 
 def firing(events: Sequence[Event], shape: Shape) -> list[Event]:
@@ -196,3 +219,21 @@ def kronecker_rates(event: Event, shape: Shape, region: Region) -> Floats:
             factor = axis_factor(event, axis, shape[axis], np.arange(part.start, part.stop))
             rates = rates * along(axis, factor, len(shape))
     return rates
+
+
+def rates_in(event: Event, shape: Shape, region: Region) -> Floats:
+    """The event's whole rate, shaped to broadcast over the region."""
+    rates = kronecker_rates(event, shape, region)
+    return rates if event.diagonal is None else rates * unrepeated(diagonal_in(event, shape, region))
+
+
+def earnings(event: Event, shape: Shape) -> Values:
+    """What the event's reward comes to per unit of time. Where it never fires, that reward is not read."""
+    what = f"the reward of {event!r}"
+
+    def in_region(region: Region) -> Floats:
+        rates = rates_in(event, shape, region)
+        terms = (read(term, shape, region, what) for term in terms_of(event.reward, shape, what))
+        return np.where(rates > 0, sum(terms, np.zeros(1)), 0.0) * rates
+
+    return in_region

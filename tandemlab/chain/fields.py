@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from tandemlab.chain.arrays import Floats, Indices, Region, Shape, extent
 from tandemlab.chain.kept import SharedArray
@@ -76,7 +76,7 @@ def is_flat(field: Field, shape: Shape) -> bool:
     return field.shape in ((states,), (states, 1), (1, states))
 
 
-def region_of(values: Any, shape: Shape, region: Region) -> Floats:
+def region_of(values: Any, shape: Shape, region: Region, dtype: DTypeLike | None = float) -> Floats:
     """A region of an array that is flat or broadcasts to the box, or of a function that returns regions.
 
     The array may be NumPy's, SciPy's or pydata-sparse's, and only the region is made dense. The result may
@@ -94,4 +94,4 @@ def region_of(values: Any, shape: Shape, region: Region) -> Floats:
     if len(own) != len(shape) or any(n not in (1, length) for n, length in zip(own, shape, strict=True)):
         raise ValueError(f"the shape {field.shape} does not broadcast to {shape}")
     parts = tuple(part if n > 1 else slice(0, 1) for n, part in zip(own, region, strict=True))
-    return np.broadcast_to(np.asarray(field.reshape(own)[parts], dtype=float), extent(region))
+    return np.broadcast_to(np.asarray(field.reshape(own)[parts], dtype=dtype), extent(region))

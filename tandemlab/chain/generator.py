@@ -6,7 +6,6 @@ Q = Σ_e D_e (⊗_j A_ej − ⊗_j diag(A_ej 1)), where each factor A_ej has one
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -21,12 +20,9 @@ from tandemlab.chain.box import Box
 from tandemlab.chain.events import Event, check_event, firing
 from tandemlab.chain.local import LocalChain
 from tandemlab.chain.masks import has_masked, masked_as_nan
-from tandemlab.chain.structure import Structure
+from tandemlab.chain.structure import Structure, checked_box
 from tandemlab.chain.team import Team
-from tandemlab.errors import InputError, TooLargeError
-
-# NumPy's arrays have no more axes, and the box would be far too large long before.
-MOST_AXES = 31
+from tandemlab.errors import TooLargeError
 
 
 def _keeping_masks(name: str) -> Callable[..., Any]:
@@ -95,13 +91,7 @@ class KroneckerGenerator(_Operator):
     """
 
     def __init__(self, box: Sequence[int], events: Iterable[Event]) -> None:
-        if (
-            np.ndim(box) != 1
-            or not 0 < len(box) <= MOST_AXES
-            or not all(isinstance(n, Integral) and n > 0 for n in box)
-        ):
-            raise InputError(f"the box must be 1 to {MOST_AXES} whole numbers of at least 1, not {box!r}")
-        shape, given = tuple(int(n) for n in box), tuple(events)
+        shape, given = checked_box(box), tuple(events)
         for event in given:
             check_event(event, shape)
         if len(given) > _kernels.MAX_TERMS:

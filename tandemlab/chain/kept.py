@@ -1,6 +1,6 @@
 """A caller's array that is read after the call has returned, when the caller may have changed it.
 
-It is copied, as float64. All who are given the same array with the same contents get the same copy.
+It is copied, as float64 or as booleans. All who are given the same array, unchanged, get the same copy.
 Only a large array that is read-only or mapped from a file is not copied, since it may not fit in memory.
 Checksums then tell whether it still holds what was given.
 """
@@ -68,26 +68,31 @@ def kept(values: NDArray[Any], what: str, shape: Shape | None = None) -> NDArray
     return SharedArray(np.broadcast_to(distinct, shape), checksums, what)
 
 
+def kept_flags(values: NDArray[Any]) -> NDArray[Any]:
+    """The same for an array that is true or false. Its copy takes a byte for each entry."""
+    return np.broadcast_to(_copy(unrepeated(values), np.bool_), values.shape)
+
+
 def unrepeated(values: NDArray[Any]) -> NDArray[Any]:
     """A view without the repeats of a broadcast array."""
     return values[..., *(slice(None) if stride else slice(1) for stride in values.strides)]
 
 
-def _copy(values: NDArray[Any]) -> Floats:
-    place = (values.ctypes.data, values.shape, values.strides, values.dtype)
+def _copy(values: NDArray[Any], kind: DTypeLike = np.float64) -> Floats:
+    place = (values.ctypes.data, values.shape, values.strides, values.dtype, kind)
     copy = _COPIES.get(place)
     if copy is None or not _equal(copy, values):
-        copy = _COPIES[place] = np.array(values, dtype=np.float64, order="C")
+        copy = _COPIES[place] = np.array(values, dtype=kind, order="C")
         copy.flags.writeable = False
     return copy
 
 
 def _equal(copy: Floats, values: NDArray[Any]) -> bool:
     """Bit by bit, so that NaN equals itself."""
+    bits = f"i{copy.itemsize}"
     pairs = zip(blocks(np.atleast_1d(copy)), blocks(np.atleast_1d(values)), strict=True)
     return copy.shape == values.shape and all(
-        np.array_equal(ours.view(np.int64), np.asarray(theirs, np.float64).view(np.int64))
-        for ours, theirs in pairs
+        np.array_equal(ours.view(bits), np.asarray(theirs, copy.dtype).view(bits)) for ours, theirs in pairs
     )
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import mul
 
 import numpy as np
@@ -26,10 +26,13 @@ class Move:
     """An event on a box. `field`, if given, is its whole rate in each state, halo included.
 
     A field may be rewritten in place, and must be zero wherever the move would leave the box.
+    A move with a `gate`, which has a byte for each state, fires only where that holds its `code`.
     """
 
     event: Event
     field: Reals | None = None
+    gate: NDArray[np.uint8] | None = None
+    code: int = 0
 
     @classmethod
     def of(cls, event: Event, box: Box) -> Move:
@@ -64,7 +67,7 @@ class LocalChain:
         """The same chain, with copies of its fields unless it has this precision already."""
         if precision is self.precision:
             return self
-        moves = [Move(m.event, None if m.field is None else m.field.astype(precision)) for m in self.moves]
+        moves = [m if m.field is None else replace(m, field=m.field.astype(precision)) for m in self.moves]
         other = LocalChain(self.box, moves, precision)
         other._outward_rows = self._outward_rows
         return other
@@ -79,10 +82,10 @@ class LocalChain:
         box, function = self.box, move.event.diagonal
         rates = kronecker_rates(move.event, box.shape, box.padded)
         if isinstance(function, RateFunction):
-            return rates * function.rates(
+            rates = rates * function.rates(
                 np.ix_(*(box.indices(axis).clip(0, n - 1) for axis, n in enumerate(box.shape)))
             )
-        return rates
+        return rates if move.gate is None else rates * (box.grid(move.gate) == move.code)
 
     def top_rates(self) -> Floats:
         """Collective: each move's greatest rate."""
@@ -91,6 +94,13 @@ class LocalChain:
             for move, rows in zip(self.terms, self._outward_rows, strict=True)
         ]
         return self.box.team.maxima([*tops, 0.0]).take(np.argsort(self._term_order).astype(int))
+
+    def top_outflow(self, among: NDArray[np.bool_] | bool = True) -> float:
+        """Collective: the greatest total rate in any state, or in any of these owned ones."""
+        outflow = self.box.vector()
+        for move in self.moves:
+            self.box.grid(outflow)[...] += self.rates(move)
+        return self.box.team.max(float(self.box.owned(outflow).max(where=among, initial=0.0)))
 
     def rate_range(self) -> tuple[float, float]:
         """Collective: the least and the greatest top rate of the moves that ever fire."""
@@ -150,6 +160,8 @@ class LocalChain:
             np.column_stack([rows.origins for rows in terms]) if varies else None,
             *self._slabs(),
             self.precision is np.float32,
+            [move.gate for move in self.terms],
+            np.array([move.code for move in self.terms], np.uint8),
         )
 
     def _tables(self, rows: RowRates) -> Reals | None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
+from operator import mul
 from typing import Any
 
 import numpy as np
@@ -18,22 +20,29 @@ from tandemlab.errors import InputError
 Marks = NDArray[np.bool_]
 
 
-class _Graph:
-    """The moves with a positive rate that stay within a rank's padded region, and start `within` a set."""
+class Graph:
+    """The moves that may happen. Those that leave a rank's padded region are dropped."""
 
-    def __init__(self, chain: LocalChain, within: Marks | None = None) -> None:
-        self.chain, self.box = chain, chain.box
-        self.enabled = np.empty((len(chain.moves), self.box.size), np.uint8)
-        for row, move in zip(self.enabled, chain.moves, strict=True):
-            grid = self.box.grid(row)
-            grid[...] = chain.rates(move) > 0
-            if within is not None:
-                row &= within
-            for axis, step in enumerate(move.event.shift):
+    def __init__(self, box: Box, shifts: Sequence[Shape], enabled: Iterable[Marks]) -> None:
+        """For each shift, `enabled` broadcasts over the padded region."""
+        self.box, self.offsets = box, np.array([sum(map(mul, at, box.strides)) for at in shifts], np.int64)
+        self.enabled = np.empty((len(shifts), box.size), np.uint8)
+        for row, shift, where in zip(self.enabled, shifts, enabled, strict=True):
+            grid = box.grid(row)
+            grid[...] = where
+            for axis, step in enumerate(shift):
                 if step:
                     lands = np.arange(grid.shape[axis]) + step
                     grid &= along(axis, (lands >= 0) & (lands < grid.shape[axis]), grid.ndim)
-        self.stack = np.empty(self.box.size, np.int64)
+        self.stack = np.empty(box.size, np.int64)
+
+    @classmethod
+    def of(cls, chain: LocalChain, within: Marks | None = None) -> Graph:
+        """Of the moves with a positive rate that start `within` a set."""
+        graph = cls(chain.box, chain.shifts, (chain.rates(move) > 0 for move in chain.moves))
+        if within is not None:
+            graph.enabled &= within
+        return graph
 
     @cached_property
     def _keys(self) -> Floats:
@@ -44,9 +53,7 @@ class _Graph:
         self.box.exchange(news)
         while self.box.team.max(len(seeds := np.flatnonzero(news & ~marks))):
             self.stack[: len(seeds)] = seeds
-            _kernels.flood(
-                self.chain.offsets, self.enabled, backward, self.stack, len(seeds), marks.view(np.uint8)
-            )
+            _kernels.flood(self.offsets, self.enabled, backward, self.stack, len(seeds), marks.view(np.uint8))
             news = marks.copy()
             self.box.exchange(news)
         return marks
@@ -93,7 +100,7 @@ def marked(box: Box, state: Shape) -> Marks:
 
 def recurrent_states(chain: LocalChain) -> Marks | None:
     """Mark the chain's one closed class; None if that is every state. Several closed classes are refused."""
-    graph = _Graph(chain)
+    graph = Graph.of(chain)
     picked = graph.pick(np.ones(chain.box.size, bool))
     while picked:
         start, state = picked
@@ -110,7 +117,7 @@ def recurrent_states(chain: LocalChain) -> Marks | None:
 
 def hang_together(chain: LocalChain, members: Marks, within: Marks) -> bool:
     """Whether one of the `members` reaches, or is reached by, all others through states `within` a set."""
-    graph = _Graph(chain, within)
+    graph = Graph.of(chain, within)
     picked = graph.pick(members)
     if picked is None:
         return True
@@ -128,15 +135,17 @@ def steps_towards(state: Shape, shape: Shape) -> list[Shape]:
 
 
 def started_at(chain: LocalChain, start: Shape) -> tuple[LocalChain, Marks]:
-    """The states that `start` reaches, and a chain that has the same moves there and soon leaves all others.
-
-    Each of the others gets one more move: a step towards `start`, on the first axis where the two differ.
-    """
+    """The states that `start` reaches, and a chain with the same moves there that soon leaves all others."""
     box = chain.box
-    reached = _Graph(chain).flood(marked(box, start), backward=False)
-    # At this rate the step outruns all moves that lead away from `start`.
-    rate = 2 * float(chain.top_rates() @ np.abs(np.reshape(chain.shifts, (-1, box.axes))).sum(axis=1)) or 1.0
-    moves, waiting = list(chain.moves), ~box.grid(reached)
+    reached = Graph.of(chain).flood(marked(box, start), backward=False)
+    speed = float(chain.top_rates() @ np.abs(np.reshape(chain.shifts, (-1, box.axes))).sum(axis=1))
+    return LocalChain(box, [*chain.moves, *ways_back(box, start, reached, speed)]), reached
+
+
+def ways_back(box: Box, start: Shape, reached: Marks, speed: float) -> list[Move]:
+    """Collective: a step towards `start` from each state that it does not reach, on the first axis where the
+    two differ. It outruns all other moves, if their rates times their lengths sum to at most `speed`."""
+    rate, moves, waiting = 2 * speed or 1.0, [], ~box.grid(reached)
     for axis, goal in enumerate(start):
         at = box.indices(axis)
         direction = along(axis, np.sign(goal - at) * ((at >= 0) & (at < box.shape[axis])), box.axes)
@@ -149,4 +158,4 @@ def started_at(chain: LocalChain, start: Shape) -> tuple[LocalChain, Marks]:
                 box.exchange(field)
                 moves.append(Move(Event(1.0, shift), field))
         waiting &= direction == 0
-    return LocalChain(box, moves), reached
+    return moves

@@ -5,10 +5,33 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
 
 from tandemlab.chain.arrays import Shape
 from tandemlab.chain.lumps import Lumps
+from tandemlab.chain.masks import has_masked
 from tandemlab.chain.partition import Partition, long_step_axes, process_grid
+from tandemlab.errors import InputError
+
+# NumPy's arrays have no more axes, and the box would be far too large long before.
+MOST_AXES = 31
+
+
+def checked_box(box: Sequence[int]) -> Shape:
+    lengths = np.ndim(box) == 1 and 0 < len(box) <= MOST_AXES
+    if not lengths or not all(isinstance(n, Integral) and n > 0 for n in box):
+        raise InputError(f"the box must be 1 to {MOST_AXES} whole numbers of at least 1, not {box!r}")
+    return tuple(int(n) for n in box)
+
+
+def checked_state(start: Sequence[int], shape: Shape) -> Shape:
+    state = np.atleast_1d(np.asarray(start, dtype=object))
+    whole = state.shape == (len(shape),) and all(isinstance(k, Integral) for k in state)
+    if has_masked(start) or not whole or not all(0 <= k < n for k, n in zip(state, shape, strict=True)):
+        raise InputError(f"start = {start!r}: must be a state, with a whole number on each axis of {shape}")
+    return tuple(map(int, state))
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import click
 
 from tandemlab.cli import console
-from tandemlab.solvers.job import BACKENDS, DEFAULT_TOL, METHODS
+from tandemlab.solvers.job import BACKENDS, DEFAULT_TOL, HORIZON_TOL, METHODS
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -66,6 +66,19 @@ def price_options(command: F) -> F:
     )
 
 
+def criterion_options(command: F) -> F:
+    """`discount` and `horizon`."""
+    command = click.option(
+        "--horizon", type=float, metavar="T", help="Go by the expected earnings until time T, from empty."
+    )(command)
+    return click.option(
+        "--discount",
+        type=float,
+        metavar="A",
+        help="Go by the expected earnings from empty, each weighted by exp(-A x its time).",
+    )(command)
+
+
 method_option = click.option(
     "--method",
     type=click.Choice(METHODS, case_sensitive=False),
@@ -91,9 +104,8 @@ def solver_options(command: F) -> F:
     return click.option(
         "--tol",
         type=float,
-        default=DEFAULT_TOL,
-        show_default=True,
-        help="Width of the gain's bracket, relative to the gain.",
+        help=f"Width of the bracket, relative to the gain or value in it. Default: {DEFAULT_TOL:g}, and "
+        f"{HORIZON_TOL:g} with a horizon.",
     )(method_option(command))
 
 

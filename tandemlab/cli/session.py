@@ -85,6 +85,8 @@ class Session:
     """A command that solves, with all that `solve_options` gives it. Collective."""
 
     def __init__(self, source: str, overrides: Sequence[str], as_json: bool, **options: Any) -> None:
+        # The library knows the default tolerance, which depends on the task.
+        options = {name: value for name, value in options.items() if name != "tol" or value is not None}
         self._source, self._options, self.as_json = source, options, as_json
         self.out: Path | None = options["out"]
         # Checked here as well as in the library, so that the message names no model file.

@@ -28,7 +28,7 @@ from tandemlab.lines.prices import Sales
 from tandemlab.lines.rates import LineRates
 from tandemlab.lines.size import without_needless_phases
 from tandemlab.model.line import Line
-from tandemlab.pricing.dynamic.bellman import Bellman
+from tandemlab.pricing.dynamic.responses import Responses
 from tandemlab.pricing.problems import PricedChain, line_problem
 from tandemlab.solvers.bracket import Outcome
 from tandemlab.solvers.iterate import Iterate
@@ -134,7 +134,7 @@ def _best_prices(line: Line, iterate: Iterate, margin: float) -> Floats:
     """By class, for a cost of one more customer that is higher by `margin` than the bias says."""
     box, rates = iterate.box, LineRates.of(line)
     tilted = box.grid(iterate.bias) - margin * rates.axes.count(rates.axes.cells(box.padded), 0)
-    return Bellman(rates, line.customers, box).prices(tilted.ravel())
+    return Responses(rates, box).prices(line.customers, tilted.ravel())
 
 
 class _Point:

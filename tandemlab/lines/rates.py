@@ -115,6 +115,10 @@ class LineRates:
             Event(1.0, shift, factors, diagonal=demand) if callable(demand) else Event(demand, shift, factors)
         )
 
+    def paying_arrival(self) -> Event:
+        """At a lone station: the share of those who accept the price who enter, and do not renege."""
+        return Event(1.0, arrival_shift(self.axes), {self.axes.count_axis(0): self.join * self.stay})
+
     def _joining_of(self, demand: Callable[[Region], Floats], region: Region) -> Floats:
         return demand(region) * self.joining(self.axes.cells(region))
 

@@ -10,6 +10,7 @@ from tandemlab.inputs.limits import MIN_POSITIVE
 from tandemlab.inputs.record import Record
 from tandemlab.inputs.values import Number, label, number, positive, real, refuse
 from tandemlab.model.line import Line
+from tandemlab.model.process import DecisionProcess
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -110,7 +111,8 @@ class DiscreteTimeQueue(Record):
         return {"kind": self.kind, **super().to_dict()}
 
 
-Model: TypeAlias = Line | ObservableQueue | DiscreteTimeQueue
+Queue: TypeAlias = ObservableQueue | DiscreteTimeQueue
+Model: TypeAlias = Line | Queue | DecisionProcess
 
 
 def _probability(key: str, value: object) -> float:
@@ -120,9 +122,14 @@ def _probability(key: str, value: object) -> float:
     return probability
 
 
-def check_model(model: object) -> None:
-    if not isinstance(model, Line | ObservableQueue | DiscreteTimeQueue):
+def check_model(model: object, or_process: bool = False) -> None:
+    if isinstance(model, DecisionProcess):
+        if not or_process:
+            raise InputError(
+                "this task is for lines; a DecisionProcess goes to optimize, evaluate, plan or export"
+            )
+    elif not isinstance(model, Line | ObservableQueue | DiscreteTimeQueue):
         raise InputError(
-            f"the model must be a Line, an ObservableQueue or a DiscreteTimeQueue, not a "
-            f"{type(model).__name__}; tandemlab.load reads one from a file"
+            f"the model must be a Line, {'a DecisionProcess, ' * or_process}an ObservableQueue or a "
+            f"DiscreteTimeQueue, not a {type(model).__name__}; tandemlab.load reads one from a file"
         )

@@ -17,6 +17,7 @@ _HOMES = {
     "pricing.sojourn.evaluation": ["sojourn_evaluation"],
     "pricing.static.buffer": ["buffer_optimum"],
     "pricing.static.optimum": ["static_optimum"],
+    "pricing.timed": ["timed_evaluation", "timed_optimum"],
 }
 
 if TYPE_CHECKING:
@@ -31,5 +32,7 @@ if TYPE_CHECKING:
     from tandemlab.pricing.sojourn.evaluation import sojourn_evaluation as sojourn_evaluation
     from tandemlab.pricing.static.buffer import buffer_optimum as buffer_optimum
     from tandemlab.pricing.static.optimum import static_optimum as static_optimum
+    from tandemlab.pricing.timed import timed_evaluation as timed_evaluation
+    from tandemlab.pricing.timed import timed_optimum as timed_optimum
 else:
     __all__, __getattr__, __dir__ = lazy_names(globals(), _HOMES)

@@ -2,26 +2,42 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 from tandemlab.errors import InputError
 from tandemlab.lines.prices import Policy
 from tandemlab.lines.size import has_closed_form
 from tandemlab.model.line import Line
 from tandemlab.model.prices import with_customers
-from tandemlab.model.queues import Model, check_model
+from tandemlab.model.queues import Model, Queue, check_model
 from tandemlab.pricing import branches
 from tandemlab.results.types import Comparison, Optimum, Result
+from tandemlab.solvers.criterion import LONG_RUN, Criterion
 from tandemlab.solvers.job import Job
 
 POLICIES = ("dynamic", "static", "simple", "rule")
 
 
-def run_optimize(model: Model, job: Job, policy: str = "dynamic", choose_buffer: bool = False) -> Result:
+def run_optimize(
+    model: Model,
+    job: Job,
+    policy: str = "dynamic",
+    choose_buffer: bool = False,
+    criterion: Criterion = LONG_RUN,
+) -> Result:
     """The best prices of one of the POLICIES, and with `choose_buffer` the first station's best buffer."""
     check_model(model)
     if not isinstance(policy, str) or policy not in POLICIES:
         raise InputError(f"policy = {policy!r}: must be one of {', '.join(POLICIES)}")
+    if not criterion.is_long_run:
+        if policy != "dynamic" or choose_buffer:
+            raise InputError(
+                "a discount or a horizon goes with dynamic prices, or with `evaluate` at given ones; other "
+                "policies, and the choice of a buffer, are found for the long run"
+            )
+        return branches.timed_optimum(cast(Line, model), criterion, job)
     if not isinstance(model, Line):
-        return branches.waiting_optimum(model, job, policy, choose_buffer)
+        return branches.waiting_optimum(cast(Queue, model), job, policy, choose_buffer)
     with_customers(model)
     if choose_buffer and policy in ("dynamic", "rule"):
         raise InputError(
@@ -44,15 +60,22 @@ def run_evaluate(
     price: object = None,
     prices: Policy | None = None,
     quantiles: tuple[float, ...] = (),
+    criterion: Criterion = LONG_RUN,
 ) -> Result:
     """The gain and the measures under one static `price`, or under `prices` by class and state."""
     check_model(model)
+    if not criterion.is_long_run:
+        if quantiles:
+            raise InputError(
+                "quantiles of the sojourn time are those of the long run: give no discount or horizon"
+            )
+        return branches.timed_evaluation(cast(Line, model), criterion, job, price, prices)
     if not isinstance(model, Line):
         if quantiles:
             raise InputError(
                 f'quantiles of the sojourn time need a line of stations, not kind = "{model.kind}"'
             )
-        return branches.waiting_evaluation(model, job, price, prices)
+        return branches.waiting_evaluation(cast(Queue, model), job, price, prices)
     with_customers(model)
     if quantiles:
         return branches.sojourn_evaluation(model, job, price, prices, quantiles)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -26,16 +27,18 @@ Opener = Callable[[Iterate, Mapping[str, Floats]], Operator]
 def line_problem(axes: Axes, task: str, vectors: Vectors, opener: Opener, **others: Any) -> Problem:
     with sized(axes) as structure:
         vectors = vectors._replace(table_bytes=table_bytes(axes))
-        return Problem(task, structure, vectors, opener, advice=partial(phase_costs, axes), **others)
+        return Problem(
+            task, structure, vectors, opener, advice=partial(phase_costs, axes), is_line=True, **others
+        )
 
 
 class PricedChain(FixedPolicy):
     """One rank's part of a line's chain under given prices. Making one is collective."""
 
-    def __init__(self, line: Line, prices: Floats, box: Box) -> None:
+    def __init__(self, line: Line, prices: Floats, box: Box, quick_drains: bool = True) -> None:
         """`prices` has a row for each class, which broadcasts over the box's region."""
         self.prices = prices
-        self.rates = rates = LineRates.of(line)
+        self.rates = rates = replace(LineRates.of(line), quick_drains=quick_drains)
         self.sales = sales = Sales.of(line.customers, prices)
         cells = rates.axes.cells(box.region)
         static = not box.team.max(sales.demand.size > 1 or box.size == 1)
@@ -58,16 +61,18 @@ class PricedChain(FixedPolicy):
         return Vectors(kept=classes + 4, rates=1, reading=4)
 
 
-def priced_problem(line: Line, prices: tuple[float, ...] | GivenPrices, task: str) -> Problem:
+def priced_problem(
+    line: Line, prices: tuple[float, ...] | GivenPrices, task: str, quick_drains: bool = True
+) -> Problem:
     """Under one static price for each class, or under prices by state."""
     spread = prices.spread if isinstance(prices, GivenPrices) else None
 
     def opened(iterate: Iterate, inputs: Mapping[str, Floats]) -> PricedChain:
         box = iterate.box
         if not isinstance(prices, GivenPrices):
-            return PricedChain(line, np.reshape(prices, (-1, *[1] * box.axes)), box)
+            return PricedChain(line, np.reshape(prices, (-1, *[1] * box.axes)), box, quick_drains)
         own = partial(prices.checked, inputs["prices"]) if inputs else prices.read
-        return PricedChain(line, box.team.agree(lambda: own(box.region)), box)
+        return PricedChain(line, box.team.agree(lambda: own(box.region)), box, quick_drains)
 
     by_state = isinstance(prices, GivenPrices)
     vectors = PricedChain.vectors(len(line.customers)) if by_state else Vectors(kept=1, reading=2)

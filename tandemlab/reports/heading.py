@@ -11,6 +11,7 @@ from tandemlab.amounts import count
 from tandemlab.demand.distributions import Empirical
 from tandemlab.inputs.limits import MAX_PHASES
 from tandemlab.model.line import Line
+from tandemlab.model.process import DecisionProcess
 from tandemlab.model.queues import Model
 from tandemlab.model.service import phase_count
 from tandemlab.model.station import Station
@@ -29,6 +30,10 @@ _Entry = TypeVar("_Entry")
 
 def heading(model: Model, states: int | None = None) -> str:
     """`states` is the size of the chain, where there is one."""
+    if isinstance(model, DecisionProcess):
+        box = " x ".join(f"{n:,}" for n in model.box)
+        size = f"{count(model.states)} state{'s' * (model.states != 1)}"
+        return paragraph(f"Decision process: {counted(len(model.decisions), 'decision')}, box {box}, {size}")
     return shared_heading([(model, states)])
 
 

@@ -9,14 +9,27 @@ from typing import TYPE_CHECKING, Any
 from tandemlab.amounts import size
 from tandemlab.model.line import Line
 from tandemlab.model.queues import Model
-from tandemlab.reports import allocation, card, comparison, evaluation, keys, optimum, sensitivity, throughput
+from tandemlab.reports import (
+    allocation,
+    card,
+    comparison,
+    evaluation,
+    keys,
+    optimum,
+    processes,
+    sensitivity,
+    throughput,
+    timed,
+)
 from tandemlab.reports.digits import GAIN_DIGITS, figure
 from tandemlab.reports.heading import heading
 from tandemlab.reports.layout import counted, pairs, paragraph
 from tandemlab.results.allocation import Allocation
+from tandemlab.results.processes import ProcessEvaluation, ProcessOptimum, ProcessValue
 from tandemlab.results.rule import RuleOptimum
 from tandemlab.results.sensitivity import Sensitivity
 from tandemlab.results.throughput import Throughput
+from tandemlab.results.timed import LineValue, TimedResult
 from tandemlab.results.types import Comparison, Evaluation, Optimum, Result
 
 if TYPE_CHECKING:
@@ -31,6 +44,10 @@ _PARTS: dict[type, Callable[[Any], list[str]]] = {
     Sensitivity: sensitivity.parts,
     Throughput: throughput.parts,
     Allocation: allocation.parts,
+    LineValue: timed.parts,
+    ProcessOptimum: processes.optimum_parts,
+    ProcessEvaluation: processes.evaluation_parts,
+    ProcessValue: processes.value_parts,
     Result: keys.parts,
 }
 
@@ -44,7 +61,9 @@ def describe(result: Result) -> str:
 def _effort(result: Result) -> str:
     work = [result.method]
     work += [result.stage] if result.stage and result.stage not in (Stage.CYCLES, Stage.ELIMINATION) else []
-    work += [counted(result.iterations, "policy iteration")] if isinstance(result, Optimum) else []
+    if isinstance(result, Optimum | ProcessOptimum | TimedResult):
+        choosing = result.method != "stepping" and getattr(result, "optimal", True)
+        work.append(counted(result.iterations, "policy iteration" if choosing else "step"))
     work += [counted(result.cycles, "cycle")] * (result.cycles > 0)
     work += [f"{result.ranks} ranks"] * (result.ranks > 1)
     return paragraph(f"Solved in {result.seconds:.2f} s ({', '.join(work)}).")

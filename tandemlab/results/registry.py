@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from tandemlab.results.allocation import Allocation
+from tandemlab.results.processes import ProcessEvaluation, ProcessOptimum, ProcessValue
 from tandemlab.results.rule import RuleOptimum
 from tandemlab.results.sensitivity import Sensitivity
 from tandemlab.results.throughput import Throughput
+from tandemlab.results.timed import LineValue
 from tandemlab.results.types import (
     Comparison,
     Equilibrium,
@@ -29,5 +31,9 @@ RESULT_TYPES: dict[str, type[Result]] = {
         Equilibrium,
         Throughput,
         Sensitivity,
+        LineValue,
+        ProcessOptimum,
+        ProcessEvaluation,
+        ProcessValue,
     )
 }

@@ -111,7 +111,7 @@ class Result(Displayed):
         return {name: _plain(getattr(self, name)) for name in sorted(reported, key=common.__contains__)}
 
     def arrays(self) -> dict[str, StateArray]:
-        """Those of `policy`, `bias` and `stationary` that this result has."""
+        """Those of `policy`, `bias`, `values` and `stationary` that this result has."""
         return {name: value for name, value in vars(self).items() if isinstance(value, StateArray)}
 
     @property
@@ -144,6 +144,7 @@ class Result(Displayed):
             What `arrays` gave.
         """
         values: dict[str, Any] = {"model": model}
+        arrays = cls._from_arrays(model, arrays)
         try:
             for f in _stored(cls, keys):
                 if f.metadata.get("reported", True):
@@ -155,6 +156,11 @@ class Result(Displayed):
             raise InputError(f"this is not a whole {cls.__name__}: it lacks {error}") from None
         except (TypeError, ValueError) as error:
             raise InputError(f"this is not a valid {cls.__name__}: {error}") from None
+
+    @classmethod
+    def _from_arrays(cls, model: Model, arrays: Mapping[str, Any]) -> Mapping[str, Any]:
+        """The fields that the arrays make."""
+        return arrays
 
     def __repr__(self) -> str:
         shown = [name for name in self._SHOWN if getattr(self, name, None) is not None]

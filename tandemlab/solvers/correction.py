@@ -82,16 +82,16 @@ class ByElimination:
         self._operator, self._weights = operator, watch.iterate.weights
         self._elimination = Elimination(operator.chain, watch.pause)
         self._b, self._x = (operator.chain.vector() for _ in range(self.VECTORS))
-        self._factored = False
+        self._factored_with: float | None = None
 
     def correction(self, bias: Floats, goal: Goal, shift: float) -> Correction:
         unit, x = goal.pose(self._operator, bias, self._b), self._x
-        if self._operator.has_choices or not self._factored:
+        if self._operator.has_choices or shift != self._factored_with:
             total, floor = total_and_floor(self._weights)
             self._elimination.factor(shift)
             self._elimination.recall(self._weights, total)
             np.maximum(self._weights, floor, out=self._weights)
-            self._factored = True
+            self._factored_with = shift
         with np.errstate(all="ignore"):
             self._elimination.solve(self._b, x)
             fits = unit * np.abs(x).max() < LARGEST_CORRECTION
@@ -150,7 +150,7 @@ class ByCycles:
             else:
                 x = self._backend.solve(stopping, resume=self._plain)
         log.debug("%d cycles left %.1e times the target", stopping.cycles, stopping.spread / stopping.target)
-        self._levels_serve = not shift and stopping.cycles <= FEW_CYCLES
+        self._levels_serve = shift == self._operator.discount and stopping.cycles <= FEW_CYCLES
         return Correction(stopping.status(lambda: system.spread_of(x)), x, box.first_entry(x), unit)
 
     def return_weights(self) -> None:

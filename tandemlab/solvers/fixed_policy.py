@@ -11,10 +11,11 @@ from tandemlab.cached import cached_property
 from tandemlab.chain.arrays import Floats, Precision, Reals
 from tandemlab.chain.local import LocalChain
 from tandemlab.chain.reach import Marks, first_state, recurrent_states, started_at
+from tandemlab.chain.tables import RowTable
 
 
 class FixedPolicy:
-    has_choices = False
+    has_choices, discount = False, 0.0
 
     def __init__(self, chain: LocalChain, rewards: Callable[[], Floats], irreducible: bool = False) -> None:
         """The rewards take no memory until a bias is sought."""
@@ -24,6 +25,11 @@ class FixedPolicy:
     @cached_property
     def rewards(self) -> Floats:
         return self._make_rewards()
+
+    @cached_property
+    def _control(self) -> _kernels.Control:
+        table = RowTable.of_vector(self.rewards, self.chain.box)
+        return _kernels.Control(self.exact_chain.outward, [_kernels.Table(*table)])
 
     @cached_property
     def reward_scale(self) -> float:
@@ -54,15 +60,17 @@ class FixedPolicy:
         box = self.chain.box
         box.exchange(bias)
         with box.team.watch("kernels"):
-            return box.team.span(*_kernels.bellman(self.exact_chain.outward, bias, rewards=self.rewards))
+            return box.team.span(*_kernels.bellman(self._control, bias))
 
     def make_exact(self) -> bool:
         return False
 
     def improve(self, bias: Floats, slack: float, residual: Reals | None, centre: float, unit: float) -> None:
-        stencil = self.exact_chain.outward
         with self.chain.box.team.watch("kernels"):
-            _kernels.bellman(stencil, bias, rewards=self.rewards, residual=residual, centre=centre, unit=unit)
+            _kernels.bellman(self._control, bias, residual=residual, centre=centre, unit=unit)
+
+    def check_gains(self, bias: Floats, low: float, high: float, noise: float) -> None:
+        """`recurrent` has refused several closed classes."""
 
     def follow(self, bias: Floats) -> Floats:
         self.chain = self.exact_chain

@@ -20,6 +20,8 @@ from tandemlab.solvers.journal import Journal
 from tandemlab.solvers.threads import checked_threads, using_threads
 
 DEFAULT_TOL = 1e-8
+# Steps through time grow with the square root of the accuracy, where cycles grow with its logarithm.
+HORIZON_TOL = 1e-6
 METHODS = ("auto", "direct", "krylov")
 BACKENDS = ("auto", "scipy", "petsc")
 

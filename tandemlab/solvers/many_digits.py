@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from tandemlab.chain.arrays import Floats
 from tandemlab.solvers.direct import Elimination, band_width
-from tandemlab.solvers.problem import Operator
+from tandemlab.solvers.problem import Operator, Unichain
 
 Decimals = NDArray[Any]
 
@@ -36,7 +36,7 @@ def is_affordable(operator: Operator) -> bool:
 
 
 def exact_policy_iteration(
-    operator: Operator, bias: Floats, pause: Callable[[], None]
+    operator: Unichain, bias: Floats, pause: Callable[[], None]
 ) -> tuple[float, Decimals]:
     """From the policy that `bias` suggests: a gain, and a bias that suggests a policy which earns it.
 

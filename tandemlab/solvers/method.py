@@ -10,7 +10,7 @@ import numpy as np
 
 from tandemlab import _kernels
 from tandemlab.amounts import count, size
-from tandemlab.chain.partition import Partition
+from tandemlab.chain.partition import Partition, useful_ranks
 from tandemlab.chain.petsc import check_index_range
 from tandemlab.chain.structure import Structure
 from tandemlab.errors import TooLargeError
@@ -57,10 +57,12 @@ class Method:
     most_cycles: float = math.inf
     """After so many cycles on a law, and on a bias, that elimination is due."""
     may_damp: bool = True
+    stepping: bool = False
+    """Whether it steps through time, and solves no linear system."""
 
     @property
     def name(self) -> str:
-        return "direct" if self.direct else "krylov"
+        return "stepping" if self.stepping else "direct" if self.direct else "krylov"
 
 
 def eliminates(structure: Structure, want: Want) -> bool:
@@ -76,9 +78,12 @@ def plan_method(problem: Problem, want: Want, *, method: str, ranks: int, room: 
     structure, base = problem.structure, BASE_BYTES + MPI_BYTES * (ranks > 1)
     if structure.states > MOST_STATES:
         least = (Iterate.BYTES + ByCycles.bytes_per_state(np.float32)) * structure.states
-        raise _refusal(
-            problem, f"would need more than {size(least)} of memory; use fewer stations or smaller buffers"
-        )
+        fewer = "fewer stations or smaller buffers" if problem.is_line else "fewer or shorter axes"
+        raise _refusal(problem, f"would need more than {size(least)} of memory; use {fewer}")
+    if want is Want.TIME:
+        partition = structure.partition(useful_ranks(structure.shape, ranks))
+        peak = int(base + peak_bytes(problem, want, partition, np.float64))
+        return Method(False, partition, peak, peak, stepping=True)
     if method == "direct" or structure.states == 1 or (method == "auto" and eliminates(structure, want)):
         partition = structure.partition(1)
         banded = int(base + peak_bytes(problem, want, partition, None))
@@ -100,11 +105,11 @@ def choose_method(problem: Problem, want: Want, job: Job) -> Method:
     need = method.bytes_per_rank if wants_library(job) else method.usual_bytes_per_rank
     if need > room:
         where = f" on each of {working} ranks" if working > 1 else ""
-        advice = (
-            "leave the method at auto"
-            if job.settings.method == "direct"
-            else "use smaller buffers, or more nodes: `tandemlab plan MODEL --ranks N` sizes a job"
-        )
+        advice = "use a smaller box, or more nodes: `plan(process, ranks)` sizes a job"
+        if problem.is_line:
+            advice = "use smaller buffers, or more nodes: `tandemlab plan MODEL --ranks N` sizes a job"
+        if job.settings.method == "direct" and method.direct:
+            advice = "leave the method at auto"
         limits = _set_limits()
         named = f" ({', and '.join(limits.values())})" if limits else ""
         raising = f"raise {' and '.join(limits)}, or " if limits else ""
@@ -114,7 +119,7 @@ def choose_method(problem: Problem, want: Want, job: Job) -> Method:
         )
     method = replace(method, single_only=method.bytes_per_rank > room)
     _leave_room(method, job)
-    if method.direct:
+    if method.direct or method.stepping:
         return method
     if job.backend == "petsc" and not method.single_only and want & (Want.BIAS | Want.CHECK):
         check_index_range(problem.structure.states, "states")

@@ -3,7 +3,7 @@
 For any vector h, the optimal gain lies between the least and the greatest entry of
 T = max over actions of [reward + Q h]. Each step fixes the actions that h suggests, solves
 g − (Q − σI) δ = T roughly, and adds δ to h. With one action this evaluates a policy by iterative refinement.
-The shift σ is 0 unless the steps are damped.
+The shift σ is the discount, and more if the steps are damped.
 """
 
 from __future__ import annotations
@@ -49,8 +49,11 @@ class PolicyIteration:
         self.steps, self.shift = 0, 0.0
         self.best_width = math.inf
         """A few states that change action may widen the bracket, so solves aim below the best so far."""
-        self.rate = float(operator.chain.top_rates().sum()) or 1.0
-        """About the total rate of the moves."""
+
+    @property
+    def rate(self) -> float:
+        """About the total rate of the moves, under the last actions."""
+        return float(self.operator.chain.top_rates().sum()) or self.operator.rate_range()[1]
 
     @property
     def width(self) -> float:
@@ -64,7 +67,7 @@ class PolicyIteration:
                 return Status.OVERDUE
             self.watch.pause()
             self.steps += 1
-            delta = corrector.correction(self.bias, self._goal(tactics), self.shift)
+            delta = corrector.correction(self.bias, self._goal(tactics), self.operator.discount + self.shift)
             if delta.status is not Status.SOLVED:
                 return delta.status
             delta.add_to(self.bias)
@@ -87,9 +90,12 @@ class PolicyIteration:
         status = Status.SOLVED
         if not (watch.error <= self._tol or watch.enough(low, high)):
             stuck = self.width > LEAST_PROGRESS * previous_width
-            round_off = EPSILON * max(map(abs, box.range(self.bias))) * self.rate if stuck else 0.0
+            rate = self.rate + self.operator.discount if stuck else 0.0
+            round_off = EPSILON * max(map(abs, box.range(self.bias))) * rate if stuck else 0.0
             floor, scale = tactics.round_offs * round_off, self.operator.reward_scale
             status = verdict(low, high, self._tol, stuck=stuck, floor=floor, reward_scale=scale)
+            if stuck and self.shift:
+                self.operator.check_gains(self.bias, low, high, floor)
         if status is not Status.OPEN and self._certify and self.operator.make_exact():
             self.proved, self.best_width = (-math.inf, math.inf), math.inf
             return self._judge(tactics, previous_width=math.inf)

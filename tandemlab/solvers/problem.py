@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import Flag, auto
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 from tandemlab.chain.arrays import Floats, Precision, Reals, StateArray
 from tandemlab.chain.local import LocalChain
@@ -24,6 +24,8 @@ class Want(Flag):
     """With LAW: a bias too, unless the law is by elimination. Their gains must agree."""
     ROUGH = auto()
     """With LAW: the law only weighs the states, and no reported number rests on it."""
+    TIME = auto()
+    """Nothing: the reader steps through time, in vectors that the problem declares."""
 
 
 class Operator(Protocol):
@@ -35,6 +37,10 @@ class Operator(Protocol):
     @property
     def reward_scale(self) -> float:
         """The greatest size of a reward rate."""
+
+    @property
+    def discount(self) -> float:
+        """0 for the long-run gain."""
 
     @property
     def has_choices(self) -> bool:
@@ -57,6 +63,14 @@ class Operator(Protocol):
 
         Near-ties may be blended, so that T moves by less than `slack`.
         """
+
+    def check_gains(self, bias: Floats, low: float, high: float, noise: float) -> None:
+        """After `bracket`: refuse, if T proves that the optimal gain differs between states."""
+
+
+@runtime_checkable
+class Unichain(Operator, Protocol):
+    """An operator under each of whose policies the chain has one closed class, and so one law."""
 
     def follow(self, bias: Floats) -> Floats:
         """Set exactly the actions that the bias suggests, in double precision, and return their rewards."""
@@ -90,6 +104,8 @@ class Problem:
     """A problem on a smaller box, whose solution is a good start."""
     advice: Callable[[], list[str]] = list
     """Sentences on how to have fewer states, for a refusal."""
+    is_line: bool = False
+    """Whether a refusal speaks of buffers, and of the commands."""
     general: bool = False
     """Whether this may be any chain, with several closed classes or with walls that few moves cross."""
 

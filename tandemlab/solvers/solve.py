@@ -13,7 +13,7 @@ from tandemlab.chain.box import Box
 from tandemlab.chain.partition import useful_ranks
 from tandemlab.chain.reach import Marks
 from tandemlab.chain.redistribution import fetched
-from tandemlab.errors import ConvergenceError
+from tandemlab.errors import ConvergenceError, InputError
 from tandemlab.solvers import stages
 from tandemlab.solvers.bracket import Outcome
 from tandemlab.solvers.fixed_policy import FixedPolicy
@@ -43,7 +43,7 @@ class Part:
     operator: Operator
     watch: Watch
     method: Method
-    stage: Stage
+    stage: Stage | None
     proof: stages.Proof | None
 
     @property
@@ -60,7 +60,8 @@ class Solution:
     """It is the same on every rank, but for the `part`, which is None on a rank that had none."""
 
     method: str
-    stage: Stage
+    stage: Stage | None
+    """None if nothing was sought."""
     outcome: Outcome | None
     answer: Any
     arrays: dict[str, StateArray]
@@ -113,7 +114,8 @@ def solve(
         return found.outcome is None or found.outcome.precise
 
     solution = stages.by_any_method(method, lambda by: _attempt(problem, job, by, request), precise)
-    job.tally.stages.add(solution.stage)
+    if solution.stage:
+        job.tally.stages.add(solution.stage)
     return solution
 
 
@@ -172,13 +174,15 @@ def _solved_roughly(problem: Problem, job: Job) -> Start | None:
     method = plan_method(problem, Want.BIAS, method=name, ranks=ranks)
     try:
         return _attempt(problem, job.with_settings(tol=START_TOL), method, _Request()).start
-    except ConvergenceError:
+    except (ConvergenceError, InputError):
         return None
 
 
 def _solve_part(operator: Operator, watch: Watch, method: Method, request: _Request, general: bool) -> Part:
     """Find the law, and then the bias, as far as they are wanted."""
     iterate, want, stage = watch.iterate, request.want, Stage.CYCLES
+    if want is Want.TIME:
+        return Part(operator, watch, method, None, None)
     policy = cast(FixedPolicy, operator)  # no other operator has a law, or is general
     resumes_past_law = watch.under_way.law_accepted and LAW in iterate.vectors and not method.direct
     if Want.LAW in want and not resumes_past_law:

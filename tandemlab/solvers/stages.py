@@ -26,7 +26,7 @@ from tandemlab.solvers.multilevel.aggregation import Smoothing
 from tandemlab.solvers.multilevel.tactics import CAREFUL, EXACT, FAST, Tactics
 from tandemlab.solvers.multilevel.weights import TOTAL, as_weights
 from tandemlab.solvers.policy_iteration import HORIZON_GROWTH, PolicyIteration
-from tandemlab.solvers.problem import Operator
+from tandemlab.solvers.problem import Operator, Unichain
 from tandemlab.solvers.watch import Watch
 
 log = logging.getLogger("tandemlab")
@@ -222,7 +222,7 @@ def _by_cycles(iteration: PolicyIteration, method: Method) -> Proof:
 def _first_precision(iteration: PolicyIteration, method: Method) -> Precision:
     """A correction needs only a digit or two, so it is in single precision wherever that can serve."""
     least, most = iteration.operator.rate_range()
-    in_range = least * SINGLE_RATES >= 1 and most <= SINGLE_RATES
+    in_range = least * SINGLE_RATES >= 1 and max(most, iteration.operator.discount) <= SINGLE_RATES
     if method.single_only and not in_range:
         raise TooLargeError(
             f"rates from {least:.3g} to {most:.3g} need double precision, for which there is not enough "
@@ -232,10 +232,11 @@ def _first_precision(iteration: PolicyIteration, method: Method) -> Precision:
 
 
 def _by_elimination(iteration: PolicyIteration, certify: bool) -> Proof:
-    """It fails only where a policy has two wells, and so a bias beyond a double's digits."""
+    """It fails only where a policy has two wells or closed classes, and so no bias that fits a double."""
     operator, watch, bias = iteration.operator, iteration.watch, iteration.bias
     stage, status = Stage.ELIMINATION, iteration.run(ByElimination(operator, watch), EXACT)
-    if status is Status.NO_BIAS_FITS and operator.has_choices and Stage.DAMPED_ELIMINATION in IN_USE:
+    may_help = operator.has_choices or not isinstance(operator, Unichain)
+    if status is Status.NO_BIAS_FITS and may_help and Stage.DAMPED_ELIMINATION in IN_USE:
         # The optimal policy may have one well. Damped steps end with the best that a double can tell.
         bias.fill(0)
         iteration.shift, iteration.best_width = _first_shift(iteration), math.inf
@@ -244,7 +245,11 @@ def _by_elimination(iteration: PolicyIteration, certify: bool) -> Proof:
     outcome = iteration.outcome(status)
     if status is Status.SOLVED or (status is Status.AT_FLOOR and outcome.precise):
         return Proof(stage, outcome, bias)
-    if status is Status.OVERDUE or not math.isfinite(iteration.width) or Stage.GAIN_FROM_LAW not in IN_USE:
+    if not isinstance(operator, Unichain) or operator.discount or Stage.GAIN_FROM_LAW not in IN_USE:
+        if status is Status.AT_FLOOR:
+            return Proof(stage, outcome, bias)
+        raise iteration.failure(status)
+    if status is Status.OVERDUE or not math.isfinite(iteration.width):
         raise iteration.failure(status)
     may_differ = certify and operator.has_choices and iteration.width > NEAR_ZERO * operator.reward_scale
     if may_differ and many_digits.is_affordable(operator) and Stage.MANY_DIGITS in IN_USE:

@@ -30,7 +30,9 @@ from tandemlab.storage.pictures import remove_picture, result_pictures
 
 FORMAT_VERSION = 1
 RESULT = "result.json"
-ARRAYS = {name: f"{name}.npy" for name in ("policy", "bias", "stationary")}
+ARRAYS = {name: f"{name}.npy" for name in ("policy", "bias", "stationary", "values", "actions", "process")}
+# A file with one of these names is always taken for part of a result; the others only if it lists them.
+_RESERVED = (RESULT, ARRAYS["policy"], ARRAYS["bias"], ARRAYS["stationary"])
 TABLES = RULE, PRICES = "rule.csv", "prices.csv"
 PARTIAL, READY = ".tandemlab-partial", ".tandemlab-ready"
 # The quantiles that describe a law are computed, so their last digits vary with the version and the machine.
@@ -141,9 +143,11 @@ def _checksum(path: Path) -> int | None:
     return None
 
 
-def _strangers(folder: Path, record: dict[str, Any] | None) -> list[Path]:
-    """Files that have one of our names, and are not ours."""
-    paths = (folder / name for name in (RESULT, *ARRAYS.values()) if name not in _listed(record))
+def _strangers(folder: Path, record: dict[str, Any] | None, new: dict[str, Any] | None = None) -> list[Path]:
+    """Files that are not the result's, and have a reserved name or one that the `new` result takes."""
+    paths = (
+        folder / name for name in dict.fromkeys((*_RESERVED, *_listed(new))) if name not in _listed(record)
+    )
     return [path for path in paths if os.path.lexists(path)]
 
 
@@ -153,7 +157,7 @@ def publish(folder: Path, *, force: bool = False) -> None:
     assert new is not None
     if old and not force and not supersedes(new, old):
         set_aside(folder, _listed(old) + _untouched_tables(folder, old), scratch=folder / PARTIAL / "earlier")
-    for path in _strangers(folder, old):
+    for path in _strangers(folder, old, new):
         keep(path, as_same_type=False)
     sync(folder / PARTIAL)
     (folder / PARTIAL).rename(folder / READY)
@@ -166,8 +170,10 @@ def _move_up(folder: Path) -> None:
     ready = folder / READY
     if (ready / RESULT).exists():
         listed = _listed(read_record(folder))
-        for name in _untouched_tables(folder, _record(folder / RESULT)):
-            (folder / name).unlink()
+        old = _record(folder / RESULT)
+        outdated = (name for name in _listed(old) if name not in (*_RESERVED, *listed))
+        for name in (*_untouched_tables(folder, old), *outdated):
+            (folder / name).unlink(missing_ok=True)
         (folder / RESULT).unlink(missing_ok=True)
         for name in TABLES:
             if (ready / name).exists():
@@ -179,7 +185,7 @@ def _move_up(folder: Path) -> None:
         for name in (*ARRAYS.values(), RESULT):
             if (ready / name).exists():
                 (ready / name).replace(folder / name)
-            elif name not in listed:
+            elif name in _RESERVED and name not in listed:
                 (folder / name).unlink(missing_ok=True)
     with suppress(FileNotFoundError):
         ready.rmdir()

@@ -13,6 +13,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -55,9 +56,9 @@ def checksum_of(mapped: Floats, team: Team) -> int:
     return sum(team.collect(mine)) % 2**32
 
 
-def _header(shape: Shape) -> bytes:
+def _header(shape: Shape, entry: np.dtype[Any] = _FLOAT) -> bytes:
     header = io.BytesIO()
-    description = {"descr": _FLOAT.str, "fortran_order": False, "shape": tuple(map(int, shape))}
+    description = {"descr": entry.str, "fortran_order": False, "shape": tuple(map(int, shape))}
     np.lib.format.write_array_header_1_0(header, description)
     return header.getvalue()
 
@@ -74,20 +75,20 @@ def _slabs(shape: Shape, entries: range, most: int) -> Iterator[Region]:
         first += rows * strides[axis]
 
 
-def _stretch(shape: Shape, rank: int, ranks: int) -> range:
+def _stretch(shape: Shape, rank: int, ranks: int, entry: np.dtype[Any] = _FLOAT) -> range:
     """The entries in a rank's share of the file's pages. The first share starts with the header."""
-    header, entries = len(_header(shape)), math.prod(shape)
-    pages = -(-(header + _FLOAT.itemsize * entries) // _PAGE_BYTES)
+    header, entries = len(_header(shape, entry)), math.prod(shape)
+    pages = -(-(header + entry.itemsize * entries) // _PAGE_BYTES)
     share = -(-pages // ranks) * _PAGE_BYTES
-    first, stop = ((k * share - header) // _FLOAT.itemsize for k in (rank, rank + 1))
+    first, stop = ((k * share - header) // entry.itemsize for k in (rank, rank + 1))
     return range(max(first, 0), min(stop, entries))
 
 
 class _Writer:
     """One rank's slabs of a file that exists. Errors speak of `name`."""
 
-    def __init__(self, path: Path, name: Path, shape: Shape) -> None:
-        self._path, self._name, self._shape = path, name, shape
+    def __init__(self, path: Path, name: Path, shape: Shape, entry: np.dtype[Any]) -> None:
+        self._path, self._name, self._shape, self.entry = path, name, shape, entry
         self._file: io.FileIO | None = None
         self._written: list[tuple[int, int, int]] = []
 
@@ -103,8 +104,8 @@ class _Writer:
 
     def put_slab(self, region: Region, values: Reals) -> None:
         first = int(np.ravel_multi_index([part.start for part in region], self._shape))
-        offset = len(_header(self._shape)) + _FLOAT.itemsize * first
-        self.put(offset, np.ascontiguousarray(values, _FLOAT).ravel().data.cast("B"))
+        offset = len(_header(self._shape, self.entry)) + self.entry.itemsize * first
+        self.put(offset, np.ascontiguousarray(values, self.entry).ravel().data.cast("B"))
 
     def _open(self) -> io.FileIO:
         try:
@@ -131,14 +132,16 @@ class _Writer:
 def write_array(path: Path, array: StateArray, team: Team, name: Path | None = None) -> None:
     """Collective: write a new file, sync it, and read it back.
 
-    A failure on any rank is raised on all, and speaks of `name`.
+    Whole numbers keep their size, and others become doubles. A failure on any rank is raised on all, and
+    speaks of `name`.
     """
-    writer = _Writer(path, name or path, array.shape)
+    entry = array.dtype.newbyteorder("<") if array.dtype.kind in "iu" else _FLOAT
+    writer = _Writer(path, name or path, array.shape, entry)
 
     def begin() -> bool:
         with writing(name or path):
             path.write_bytes(b"")
-        writer.put(0, memoryview(_header(array.shape)))
+        writer.put(0, memoryview(_header(array.shape, entry)))
         if array.local.shape != array.shape:
             return False
         for region in _slabs(array.shape, range(math.prod(array.shape)), BLOCK_ENTRIES):
@@ -158,10 +161,11 @@ def write_array(path: Path, array: StateArray, team: Team, name: Path | None = N
 
 def _write_spread(writer: _Writer, array: StateArray, team: Team) -> None:
     """Each rank writes one stretch of the file. In each round the others send it its next slab."""
-    slabs = list(_slabs(array.shape, _stretch(array.shape, team.rank, team.size), _SHARED_SLAB_ENTRIES))
+    stretch = _stretch(array.shape, team.rank, team.size, writer.entry)
+    slabs = list(_slabs(array.shape, stretch, _SHARED_SLAB_ENTRIES))
     rounds = int(team.max(len(slabs)))
     # Entries travel in the precision that they are held in, which a rank that holds none may not know.
-    precision = np.dtype("f4" if team.max(array.local.dtype == np.float32) else "f8")
+    precision = np.dtype("f4") if team.max(array.dtype == np.float32) else writer.entry.newbyteorder("=")
 
     def write(region: Region | None) -> None:
         values: Reals = np.empty(extent(region) if region else 0, precision)

@@ -12,6 +12,7 @@ from tandemlab.lines.card import Card, exactly
 from tandemlab.lines.listing import Listing
 from tandemlab.model.line import Line
 from tandemlab.results.rule import RuleOptimum
+from tandemlab.results.timed import LineValue
 from tandemlab.results.types import Comparison, Optimum, Result
 from tandemlab.storage.folder import PRICES, RULE
 from tandemlab.storage.sweep_table import csv_bytes
@@ -25,7 +26,10 @@ MOST_STATES = 100_000
 def price_tables(result: Result) -> dict[str, bytes]:
     """Collective: the files' contents by name. None is written that would be too large to read back."""
     line, tables = result.model, {}
-    if not isinstance(result, Optimum | RuleOptimum | Comparison) or not isinstance(line, Line):
+    if not isinstance(result, Optimum | RuleOptimum | Comparison | LineValue) or not isinstance(line, Line):
+        return {}
+    # Over a horizon the prices change with the time, which the table does not hold.
+    if isinstance(result, LineValue) and not (result.optimal and result.discount):
         return {}
     if isinstance(result, RuleOptimum):
         tables[RULE] = csv_bytes(_card_rows(line, Card.of(result.rule, line)))

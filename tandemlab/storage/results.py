@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 import sys
 import zlib
@@ -10,10 +9,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from tandemlab.chain.arrays import StateArray
 from tandemlab.chain.team import Team
 from tandemlab.errors import InputError
 from tandemlab.inputs.values import show
+from tandemlab.model.process import DecisionProcess
 from tandemlab.model.queues import Model
 from tandemlab.results.registry import RESULT_TYPES
 from tandemlab.results.types import Result
@@ -33,6 +35,7 @@ from tandemlab.storage.folder import (
 from tandemlab.storage.models import stored_model
 from tandemlab.storage.npy import map_array, write_array
 from tandemlab.storage.price_tables import price_tables
+from tandemlab.storage.processes import packed_arrays, stored_process
 from tandemlab.storage.space import free_bytes, stored_bytes
 
 _LIBRARIES = ("tandemlab", "numpy", "scipy", "mpi4py", "petsc4py")
@@ -95,6 +98,8 @@ def write_result(
 ) -> None:
     """Collective, in a folder that is `claimed` for the model `given`."""
     arrays, tables = result.arrays(), price_tables(result)
+    if isinstance(result.model, DecisionProcess) and (packed := packed_arrays(result.model)).size:
+        arrays["process"] = StateArray.of(packed)
     record = {
         "format_version": FORMAT_VERSION,
         "result_type": next(name for name, kind in RESULT_TYPES.items() if type(result) is kind),
@@ -142,7 +147,7 @@ def conclude(
     force: bool = False,
 ) -> None:
     """Collective: `write_result`, in the checkpoint's place. That goes first only if both cannot fit."""
-    needed = stored_bytes(sum(math.prod(array.shape) for array in result.arrays().values()))
+    needed = stored_bytes(sum(array.size * array.dtype.itemsize // 8 for array in result.arrays().values()))
     if team.rank == 0 and 0 < needed - free_bytes(folder) <= checkpoints.size():
         checkpoints.discard()
     write_result(result, folder, given, settings, team, force=force)
@@ -202,13 +207,20 @@ def _restored(folder: Path, record: dict[str, Any]) -> Result:
         arrays = {}
         for name, shape in record["arrays"].items():
             values = map_array(current(folder, ARRAYS[name]))
-            if list(values.shape) != shape or values.dtype != float:
+            whole = name in ("actions", "process")
+            if list(values.shape) != shape or (
+                values.dtype.kind not in "iu" if whole else values.dtype != float
+            ):
                 raise InputError(f"{shown(folder / ARRAYS[name])} is not the array that {RESULT} describes")
             arrays[name] = StateArray.of(values)
         keys = {key: value for key, value in record.items() if key not in _BOOKKEEPING}
-        model = stored_model(record["model"], str(folder / RESULT))
+        model: Model
+        if record["model"].get("kind") == DecisionProcess.kind:
+            model = stored_process(record["model"], np.asarray(arrays.pop("process", np.zeros(0, np.uint8))))
+        else:
+            model = stored_model(record["model"], str(folder / RESULT))
         return RESULT_TYPES[record["result_type"]].from_dict(keys, model, arrays)
     except InputError:
         raise
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
+    except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
         raise InputError(f"{shown(folder / RESULT)} is damaged ({type(error).__name__}: {error})") from None

@@ -12,6 +12,7 @@ from tandemlab.amounts import size
 from tandemlab.errors import StorageError
 from tandemlab.lines.size import box_states
 from tandemlab.model.line import Line
+from tandemlab.model.process import DecisionProcess
 from tandemlab.model.queues import Model
 from tandemlab.solvers.memory import node_memory
 from tandemlab.storage.files import shown
@@ -42,7 +43,11 @@ def check_room(folder: Path, model: Model, request: Mapping[str, Any], ranks: in
     if 8 * _LEAST_VECTORS * states > ranks * node_memory():
         return  # the solve refuses this for want of memory, which another disk would not cure
     classes = len(model.customers) if isinstance(model, Line) else 0
-    vectors = classes + (request["command"] == "evaluate" or request.get("policy") == "dynamic")
+    vectors = classes + (
+        isinstance(model, DecisionProcess)
+        or request["command"] == "evaluate"
+        or request.get("policy") == "dynamic"
+    )
     needed, free = stored_bytes(vectors * states), free_bytes(folder) + spare
     if needed > free:
         raise StorageError(
@@ -53,6 +58,8 @@ def check_room(folder: Path, model: Model, request: Mapping[str, Any], ranks: in
 
 def _known_states(model: Model, request: Mapping[str, Any]) -> int:
     """The states that the result's arrays are sure to cover; 0 if only the solve can tell."""
+    if isinstance(model, DecisionProcess):
+        return model.states
     if (
         not isinstance(model, Line)
         or model.unbounded

@@ -14,40 +14,6 @@ from tandemlab.chain.team import Team
 from tandemlab.solvers.direct import Elimination
 
 
-@pytest.mark.parametrize("knots", [1, 2, 9, 500])
-@pytest.mark.parametrize("stride", [1, 7, 67, 1500])
-@pytest.mark.parametrize("smooth", [False, True])
-def test_bellman_operator(knots, stride, smooth):
-    rng = np.random.default_rng(knots)
-    at, pieces = np.sort(rng.normal(size=knots) ** 3), rng.random((knots + 1, 4))
-    buckets = np.searchsorted(at, np.linspace(at[0], at[-1], 9, endpoint=False), "right")
-    f = _kernels.Pieces(at, pieces, buckets.clip(1, max(knots - 1, 1)))
-    x = rng.normal(size=6).repeat(stride) + rng.normal(size=6 * stride) * (1e-3 if smooth else 3)
-    scale, stretch, rewards = np.append(rng.random(5), 0), rng.uniform(0.5, 1, 6), rng.normal(size=6 * stride)
-    chain = LocalChain.of([Event(2, (-1, 0))], Box(Partition.over((6, stride), 1), Team()))
-    residual, arrivals = np.empty((2, 6 * stride), np.float32)
-    ends = _kernels.bellman(
-        chain.outward,
-        x,
-        rewards=rewards,
-        envelopes=[f],
-        planes=(stride, scale, stretch, np.full(6, -1), np.empty(0)),
-        residual=residual,
-        centre=1,
-        unit=4,
-        arrivals=arrivals,
-    )
-
-    drop = (x - np.roll(x, -stride)) / stretch.repeat(stride)
-    origin, height, slope, bend = pieces[np.searchsorted(at, drop, "right")].T
-    d = drop - origin
-    values = rewards + (scale * stretch).repeat(stride) * (height - d * (slope + bend * d / 2))
-    values[stride:] += 2 * (x[:-stride] - x[stride:])
-    assert_allclose(ends, (values.min(), values.max()), rtol=1e-12)
-    assert_allclose(residual, (values - 1) / 4, rtol=1e-6)
-    assert_allclose(arrivals, scale.repeat(stride) * np.maximum(slope + bend * d, 0), rtol=1e-6)
-
-
 @pytest.mark.parametrize("precision", [np.float32, np.float64])
 @pytest.mark.parametrize("size", [1, 5, 37, 2500])
 def test_combinations(precision, size):

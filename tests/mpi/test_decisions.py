@@ -60,10 +60,10 @@ def check(line, comm, folder):
 if __name__ == "__main__":
     from mpi4py import MPI
 
-    from tandemlab.pricing.sojourn import line as methods
+    from tandemlab.solvers.time import clock
 
     # Squares would be cheaper on such small lines, but only steps are shared among the ranks.
-    methods.SQUARING_COST = float("inf")
+    clock.SQUARING_COST = float("inf")
     for place, (name, (blocking, stations)) in enumerate(LINES.items()):
         stations = [{"rate": 1.5 - 0.2 * k} | station for k, station in enumerate(stations)]
         line = tl.Line(stations=stations, customers=CUSTOMERS, blocking=blocking)

@@ -165,7 +165,7 @@ def test_giving_up_raises_with_the_bracket(monkeypatch):
 def test_the_table_of_earnings_is_close_to_exact(law, monkeypatch):
     customers = tl.Customers(arrival_rate=3, reservation_price=law)
     costs = np.random.default_rng(0).uniform(-2, 12, 5000)
-    monkeypatch.setattr(earnings, "Pieces", lambda *tables: tables)
+    monkeypatch.setattr("tandemlab.chain.menus.Pieces", lambda *tables: tables)
     knots, coefficients, _ = earnings.table_pieces.__wrapped__(customers)
     origin, value, demand, bend = coefficients[np.searchsorted(knots, costs, "right")].T
     d = costs - origin

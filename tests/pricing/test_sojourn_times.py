@@ -13,6 +13,7 @@ from scipy import stats
 import tandemlab as tl
 from tandemlab.pricing.sojourn import line as methods
 from tandemlab.reports.tables import describe
+from tandemlab.solvers.time import clock
 
 # At a price of 10, half of them buy.
 CUSTOMERS = {"arrival_rate": 2, "reservation_price": tl.Uniform(0, 20)}
@@ -30,7 +31,7 @@ def quantiles(line, levels=LEVELS, price=10, **options):
 
 @pytest.fixture(params=["steps", "squares"])
 def either_method(request, monkeypatch):
-    monkeypatch.setattr(methods, "SQUARING_COST", 0 if request.param == "squares" else math.inf)
+    monkeypatch.setattr(clock, "SQUARING_COST", 0 if request.param == "squares" else math.inf)
 
 
 def test_a_long_line_of_equal_stations_is_erlang_in_both_tails():

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from tandemlab.api.evaluate import evaluate
-from tandemlab.cli.options import price_options, solve_options
+from tandemlab.cli.options import criterion_options, price_options, solve_options
 from tandemlab.cli.session import Session, read_prices
 
 
@@ -16,6 +16,7 @@ from tandemlab.cli.session import Session, read_prices
 @click.option(
     "--quantiles", metavar="Q1,Q2", help="Also give these quantiles of the time in the line, as in 0.5,0.95."
 )
+@criterion_options
 @solve_options
 def command(
     source: str,
@@ -26,6 +27,8 @@ def command(
     **options: Any,
 ) -> None:
     """Give the gain, the throughput, the blocking probability and the queue lengths under given prices.
+
+    With --discount or --horizon, give the expected earnings instead.
 
     MODEL is a TOML or JSON file, or - for standard input.
     """

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from tandemlab.api.pricing import optimize
-from tandemlab.cli.options import solve_options
+from tandemlab.cli.options import criterion_options, solve_options
 from tandemlab.cli.session import Session
 from tandemlab.pricing.dispatch import POLICIES
 
@@ -22,11 +22,12 @@ from tandemlab.pricing.dispatch import POLICIES
     "rule: a price card that staff can follow.",
 )
 @click.option("--choose-buffer", is_flag=True, help="Also pick the first station's best buffer.")
+@criterion_options
 @solve_options
 def command(
     source: str, overrides: tuple[str, ...], policy: str, choose_buffer: bool, **options: Any
 ) -> None:
-    """Find the prices that earn most per unit of time.
+    """Find the prices that earn most: per unit of time, under a discount, or until a horizon.
 
     MODEL is a TOML or JSON file, or - for standard input.
     """

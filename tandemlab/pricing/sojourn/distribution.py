@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from typing import Any, Protocol
 
@@ -56,17 +55,6 @@ def checked_levels(quantiles: object) -> tuple[float, ...]:
 def negligible(levels: Sequence[float]) -> float:
     """The probability of the longest times that a method may leave out."""
     return TRUNCATION * (1 - max(levels))
-
-
-def poisson_weights(mean: float) -> tuple[int, Floats]:
-    """The first count that matters, and the probabilities from there on. Less than 1e-30 is left out."""
-    if mean == 0:
-        return 0, np.ones(1)
-    mode, reach = int(mean), int(12 * math.sqrt(mean)) + 40
-    first = max(mode - reach, 0)
-    below = np.cumprod(np.arange(mode, first, -1) / mean)[::-1]
-    weights = np.concatenate([below, [1.0], np.cumprod(mean / np.arange(mode + 1, mode + reach))])
-    return first, weights / weights.sum()
 
 
 def quantiles_of(law: Distribution, levels: Floats) -> Floats:

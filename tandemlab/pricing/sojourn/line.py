@@ -10,6 +10,7 @@ import numpy as np
 
 from tandemlab.chain.arrays import whole
 from tandemlab.chain.assembly import scipy_matrix
+from tandemlab.chain.local import LocalChain
 from tandemlab.errors import TooLargeError
 from tandemlab.lines.axes import Axes
 from tandemlab.lines.emptying import entry_flow, fastest_events, lone_passage, longest_emptying, slowest_stage
@@ -26,22 +27,12 @@ from tandemlab.pricing.sojourn.squaring import Squares
 from tandemlab.pricing.sojourn.stepping import by_stepping
 from tandemlab.solvers.job import Job
 from tandemlab.solvers.journal import Kind
-from tandemlab.solvers.method import MOST_STATES
 from tandemlab.solvers.solve import Part
+from tandemlab.solvers.time.clock import MOST_SQUARED, OVERRUN, most_ticks, squares_pay
 
 TASK = "sojourn times"
-# Squaring keeps about ten matrices of this many rows and columns, 300 MB in all.
-MOST_SQUARED = 2000
 # A box may have this many cells for each possible one, and is then still searched for them.
 SPARSEST = 50
-# Any line may take the first number of ticks, which cost a few tens of solves, and none more than the second.
-LEAST_LIMIT, GREATEST_LIMIT = 30_000, 3_000_000
-# Between them, the limit is on ticks times states for each rank: a few minutes' work.
-MOST_WORK = 5e10
-# The ticks are foreseen only roughly, so a run may go on to this many times the limit.
-OVERRUN = 4
-# In the time of one state's part in a tick: a tick's own cost, and a multiplication in a square.
-TICK_COST, SQUARING_COST = 2000, 0.02
 # In a checkpoint, the law of those who have not left yet.
 STAYING = "staying"
 
@@ -73,13 +64,12 @@ class Sojourns:
         return cells if len(cells) <= MOST_SQUARED else None
 
     def _limit(self, ranks: int) -> float:
-        return min(max(MOST_WORK * ranks / min(self._axes.states, MOST_STATES), LEAST_LIMIT), GREATEST_LIMIT)
+        return most_ticks(self._axes.states, ranks)
 
     def _squares_pay(self, mean: float, top_rate: float, ranks: int) -> bool:
         ticks = top_rate * (mean - math.log(negligible(self._levels)) * slowest_stage(self._line))
         if self._small is not None:
-            squaring = SQUARING_COST * len(self._small) ** 3 * (10 + math.log2(ticks))
-            return ticks > self._limit(ranks) or squaring < ticks * (TICK_COST + self._axes.states)
+            return squares_pay(len(self._small), self._axes.states, ticks, ranks)
         if ticks > self._limit(ranks):
             raise self._refusal(f"about {ticks:.1e}", top_rate, ranks)
         return False
@@ -98,12 +88,9 @@ class Sojourns:
         if mean is None:
             return without_customers(self._levels, measures["warnings"])
         chain, box = priced.chain, part.iterate.box
-        entering, outflow = entry_flow(axes, chain, part.iterate.law), box.vector()
+        entering, services = entry_flow(axes, chain, part.iterate.law), LocalChain(box, chain.moves[1:])
         entering /= box.total(entering)
-        for move in chain.moves[1:]:
-            box.grid(outflow)[...] += chain.rates(move)
-        top_rate = box.team.max(float((box.owned(outflow) * axes.possible(axes.cells(box.region))).max()))
-        del outflow
+        top_rate = services.top_outflow(axes.possible(axes.cells(box.region)))
         found: Distribution
         if self._squares_pay(mean, top_rate, box.team.size):
             cells, start = self._small, box.state_array(entering).gather().ravel()
@@ -111,7 +98,7 @@ class Sojourns:
             found = Squares(generator, start[cells], lambda left: self._pause(part, left))
         else:
             part.iterate.vectors[STAYING] = entering
-            found = self._stepped(part, mean, top_rate)
+            found = self._stepped(part, services, mean, top_rate)
             del part.iterate.vectors[STAYING]
         return sojourn_keys(found, self._levels, mean)
 
@@ -120,7 +107,7 @@ class Sojourns:
         self._job.report(TASK, self._axes.states, left, negligible(self._levels))
         part.watch.poll()
 
-    def _stepped(self, part: Part, mean: float, top_rate: float) -> Distribution:
+    def _stepped(self, part: Part, services: LocalChain, mean: float, top_rate: float) -> Distribution:
         iterate, journal, ranks = part.iterate, self._job.journal, part.iterate.box.team.size
         saved, before, ends = journal.saved_arrays(part.watch.task), journal.get(EMPTYING), []
         if before and STAYING in saved:
@@ -137,5 +124,4 @@ class Sojourns:
             self._pause(part, left)
             return False
 
-        events = cast(PricedChain, part.operator).rates.services
-        return by_stepping(events, iterate.box, top_rate, iterate.vectors[STAYING], ends, finished)
+        return by_stepping(services, top_rate, iterate.vectors[STAYING], ends, finished)

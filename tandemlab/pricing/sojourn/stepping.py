@@ -2,23 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import Any, cast
+from collections.abc import Callable
 
 import numpy as np
 
 from tandemlab.chain.arrays import Floats
-from tandemlab.chain.box import Box
-from tandemlab.chain.events import Event
 from tandemlab.chain.local import LocalChain
-from tandemlab.pricing.sojourn.distribution import poisson_weights
+from tandemlab.solvers.time.clock import LawClock
+from tandemlab.solvers.time.poisson import poisson_weights
 
-# The clock is this much faster than any state's events, so that rounding makes no probability negative.
-HEADROOM = 1.02
 # Ticks between two looks at what is left.
 BATCH = 32
-# Anything smaller is dropped, before it becomes a subnormal number and slows the products.
-SMALLEST = 1e-200
 
 
 class Ticks:
@@ -44,27 +38,13 @@ class Ticks:
 
 
 def by_stepping(
-    events: Sequence[Event],
-    box: Box,
-    top_rate: float,
-    law: Floats,
-    ends: list[float],
-    finished: Callable[[float], bool],
+    chain: LocalChain, top_rate: float, law: Floats, ends: list[float], finished: Callable[[float], bool]
 ) -> Ticks:
     """Collective: advance `law` and extend `ends`, both in place, until the probability left is `finished`.
 
     `top_rate` is the greatest total rate in any state that `law` can reach.
     """
-    rate = HEADROOM * top_rate
-    scaled = [Event(e.rate / rate, e.shift, e.factors, diagonal=cast(Any, e.diagonal)) for e in events]
-    chain, change = LocalChain.of(scaled, box), box.vector()
-    while not finished(left := box.total(law)):
-        ended = np.zeros(BATCH)
-        for tick in range(BATCH):
-            chain.transposed_product(law, change)
-            law += change
-            if box.team.rank == 0:
-                ended[tick], law[box.origin] = law[box.origin], 0.0
-        law[law < SMALLEST] = 0
-        ends += box.team.sums(ended).tolist()
-    return Ticks(rate, np.array(ends), left)
+    clock = LawClock(chain, top_rate)
+    while not finished(left := chain.box.total(law)):
+        ends += clock.drain(law, BATCH).tolist()
+    return Ticks(clock.rate, np.array(ends), left)

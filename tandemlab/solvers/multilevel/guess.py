@@ -19,7 +19,7 @@ _LEAST_RATE = 1e-30
 
 
 def _factors(chain: LocalChain, move: Move) -> tuple[float, dict[int, Floats]]:
-    """A move as a rate and a factor for each axis. A field is averaged onto the move's first axis."""
+    """A move as a rate and a factor for each axis. A rate by state is averaged onto the move's first axis."""
     box, event = chain.box, move.event
     factors = {
         axis: axis_factor(event, axis, n, np.arange(n))
@@ -28,11 +28,11 @@ def _factors(chain: LocalChain, move: Move) -> tuple[float, dict[int, Floats]]:
     }
     if isinstance(event.diagonal, RateFunction):
         return _averaged(event.diagonal, event.rate, factors, box.shape)
-    if move.field is None:
+    if move.field is None and move.gate is None:
         return event.rate, factors
     axis = int(np.flatnonzero(event.shift)[0])
     planes = float(np.prod(box.shape, dtype=float)) / box.shape[axis]
-    return 1.0, {axis: box.marginals(box.owned(move.field), (axis,)) / planes}
+    return 1.0, {axis: box.marginals(box.owned(chain.rates(move).ravel()), (axis,)) / planes}
 
 
 def _averaged(

@@ -1,0 +1,1 @@
+"""Finding the best actions of a decision process, and measuring given ones."""
