@@ -10,7 +10,7 @@ import io
 import time
 from pathlib import Path
 
-from experiments import cards, one_station, real_lines, tandem
+from experiments import cards, one_station, real_lines, tandem, topologies, truncation
 from experiments.tables import Tables
 from PIL import Image
 
@@ -19,7 +19,8 @@ from tandemlab.storage.files import replacing
 ROOT = Path(__file__).resolve().parents[1]
 STUDIES = {
     study.__name__.replace("_", "-"): study
-    for study in (*one_station.STUDIES, *tandem.STUDIES, *cards.STUDIES, *real_lines.STUDIES)
+    for module in (one_station, tandem, cards, real_lines, topologies, truncation)
+    for study in module.STUDIES
 }
 
 
