@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Container, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -81,6 +81,8 @@ class Partition:
     """So many leading axes tell a mode, such as the phases of some servers."""
     lumps: Lumps | None = None
     """Which of the modes belong together, if any do. Their axes are then `uncut`."""
+    late: frozenset[int] = frozenset()
+    """Further axes that, like those of the modes, are halved only once all others are used up."""
 
     @classmethod
     def over(cls, shape: Shape, ranks: int, uncut: frozenset[int] = frozenset(), modes: int = 0) -> Partition:
@@ -90,6 +92,12 @@ class Partition:
     @property
     def ranks(self) -> int:
         return math.prod(self.grid)
+
+    @property
+    def open_axes(self) -> list[int]:
+        """Those that may be halved next."""
+        long = [axis for axis, n in enumerate(self.shape) if n > 1]
+        return [axis for axis in long if axis >= self.modes and axis not in self.late] or long
 
     @property
     def row_axis(self) -> int:
@@ -125,8 +133,8 @@ class Partition:
         shape = halved(self.shape, axes)
         ranks = useful_ranks(shape, self.ranks)
         if ranks == self.ranks and all(p <= n for p, n in zip(self.grid, halved(shape), strict=True)):
-            return Partition(shape, self.grid, self.uncut, self.modes)
-        return Partition.over(shape, ranks, self.uncut, self.modes)
+            return replace(self, shape=shape, lumps=None)
+        return replace(self, shape=shape, grid=process_grid(shape, ranks, self.uncut), lumps=None)
 
     def lumped(self) -> Partition:
         """The partition of the lumps: on the same grid while that pays, then on fewer ranks."""

@@ -36,12 +36,13 @@ def checked_state(start: Sequence[int], shape: Shape) -> Shape:
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """A box, and the shifts of the moves on it. `modes` and `lumps` are as in `Partition`."""
+    """A box, and the shifts of the moves on it. `modes`, `lumps` and `late` are as in `Partition`."""
 
     shape: Shape
     shifts: Sequence[Shape]
     modes: int = 0
     lumps: Lumps | None = None
+    late: frozenset[int] = frozenset()
 
     @property
     def states(self) -> int:
@@ -49,4 +50,5 @@ class Structure:
 
     def partition(self, ranks: int) -> Partition:
         uncut = long_step_axes(self.shifts) | frozenset(range(self.modes if self.lumps else 0))
-        return Partition(self.shape, process_grid(self.shape, ranks, uncut), uncut, self.modes, self.lumps)
+        grid = process_grid(self.shape, ranks, uncut)
+        return Partition(self.shape, grid, uncut, self.modes, self.lumps, self.late)

@@ -12,7 +12,7 @@ from tandemlab.chain.structure import Structure
 from tandemlab.chain.values import Values
 from tandemlab.control.actions import Terms
 from tandemlab.control.bellman import ProcessBellman
-from tandemlab.control.smaller import smaller_process
+from tandemlab.control.smaller import SHORTEST_HALVED, smaller_process
 from tandemlab.solvers.criterion import Criterion
 from tandemlab.solvers.problem import Problem, Vectors
 from tandemlab.solvers.time.horizon import Stepper
@@ -27,12 +27,24 @@ def process_problem(terms: Terms, criterion: Criterion, task: str) -> Problem:
 
     problem = Problem(
         task,
-        Structure(terms.shape, terms.shifts() + returns),
+        Structure(terms.shape, terms.shifts() + returns, late=mode_axes(terms)),
         _vectors(terms, len(returns)),
         lambda iterate, _: ProcessBellman(terms, criterion, iterate.box),
         smaller=smaller,
     )
     return problem if criterion.horizon is None else problem.beside(Stepper.vectors(bool(terms.decisions)))
+
+
+def mode_axes(terms: Terms) -> frozenset[int]:
+    """The short axes, beside long ones, along which a decision moves, or an event that needs certain states.
+
+    Such an axis may stand still over much of the box, as where a server stays at its queue. A block that
+    spans it would join states that never meet.
+    """
+    kinds = [kind for activities in terms.decisions.values() for each in activities for kind in each.moves]
+    kinds += [kind for kind in terms.always.moves if kind.diagonal is not None or any(not kind.shift[axis] for axis in kind.factors)]
+    short = min(SHORTEST_HALVED, max(terms.shape) / 4)
+    return frozenset(axis for kind in kinds for axis, step in enumerate(kind.shift) if step and terms.shape[axis] < short)
 
 
 def _vectors(terms: Terms, returns: int) -> Vectors:

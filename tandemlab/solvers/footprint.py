@@ -53,8 +53,7 @@ def _coarse_entries(problem: Problem, partition: Partition) -> float:
         if partition.lumps:
             shifts, partition = list(partition.lumps.shifts), partition.lumped()
         else:
-            shape = partition.shape
-            axes = range(partition.modes if math.prod(shape[partition.modes :]) > 1 else 0, len(shape))
+            shape, axes = partition.shape, partition.open_axes
             shifts, partition = coarse_shifts(shifts, shape, axes) or shifts, partition.coarser(axes)
         entries += math.prod(partition.largest_layout) * (len(shifts) + Level.VECTORS)
     return entries

@@ -63,10 +63,8 @@ def strong_axes(chain: LocalChain, weights: Reals) -> frozenset[int]:
     In a line, flow balance gives all axes the same flux. An axis with little flux but fast moves is a queue
     that is mostly empty or mostly full; sweeps smooth along that too.
     """
-    shape, modes = chain.box.shape, chain.box.partition.modes
-    open_axes = np.array(shape) > 1
-    if open_axes[modes:].any():
-        open_axes[:modes] = False
+    shape = chain.box.shape
+    open_axes = np.isin(range(len(shape)), chain.box.partition.open_axes)
     strength = _shares(chain.axis_rates(weights) * open_axes)
     if (strength[open_axes] < STRONG).any():
         strength = np.maximum(strength, _shares(chain.axis_rates() * open_axes))
