@@ -13,6 +13,7 @@ from tandemlab.chain.arrays import Floats
 from tandemlab.chain.box import Box
 from tandemlab.chain.events import Event, at_rate, rates_in
 from tandemlab.chain.local import LocalChain, Move
+from tandemlab.chain.menus import Menu
 from tandemlab.chain.options import Link, Option
 from tandemlab.chain.reach import Graph, Marks, first_state, marked, ways_back
 from tandemlab.chain.tables import RowTable, summed
@@ -55,6 +56,9 @@ class ProcessBellman(Bellman):
             discount=criterion.discount or 0.0,
             start=criterion.start,
         )
+        # Only menus that never stop their move are as smooth as a line's prices.
+        menus = [options[0].menu if len(options) == 1 else None for options in decisions]
+        self.switches = not (menus and all(isinstance(menu, Menu) and menu.rates[-1] > 0 for menu in menus))
 
     def _link(self, kind: Event) -> Link:
         """Collective at first."""

@@ -42,9 +42,15 @@ def mode_axes(terms: Terms) -> frozenset[int]:
     spans it would join states that never meet.
     """
     kinds = [kind for activities in terms.decisions.values() for each in activities for kind in each.moves]
-    kinds += [kind for kind in terms.always.moves if kind.diagonal is not None or any(not kind.shift[axis] for axis in kind.factors)]
+    kinds += [
+        kind
+        for kind in terms.always.moves
+        if kind.diagonal is not None or any(not kind.shift[axis] for axis in kind.factors)
+    ]
     short = min(SHORTEST_HALVED, max(terms.shape) / 4)
-    return frozenset(axis for kind in kinds for axis, step in enumerate(kind.shift) if step and terms.shape[axis] < short)
+    return frozenset(
+        axis for kind in kinds for axis, step in enumerate(kind.shift) if step and terms.shape[axis] < short
+    )
 
 
 def _vectors(terms: Terms, returns: int) -> Vectors:

@@ -36,6 +36,7 @@ class Bellman:
     rate comes from a menu, or from several options, has a field of rates.
     """
 
+    switches = False
     table_error = 0.0
     """How far T may be off while a table stands in for exact menus. That is an estimate, and no proof."""
 

@@ -15,7 +15,7 @@ from tandemlab.chain.tables import RowTable
 
 
 class FixedPolicy:
-    has_choices, discount = False, 0.0
+    has_choices, switches, discount = False, False, 0.0
 
     def __init__(self, chain: LocalChain, rewards: Callable[[], Floats], irreducible: bool = False) -> None:
         """The rewards take no memory until a bias is sought."""

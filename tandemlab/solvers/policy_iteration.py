@@ -20,8 +20,6 @@ from tandemlab.solvers.watch import Watch
 
 log = logging.getLogger("tandemlab")
 
-# A linear solve need only get well below the best bracket so far, since the policy will change again.
-FORCING = 0.1
 # The last linear solve need only get just below the bracket that was asked for.
 LAST_FORCING = 0.9
 # Within this relative width the policy barely changes any more.
@@ -30,7 +28,7 @@ SETTLED = 1e-4
 LEAST_PROGRESS = 0.7
 # Each damped step looks this many times as far ahead as the last.
 HORIZON_GROWTH = 2.0
-# Ten times what hard lines need.
+# Steps are overdue once so many have not halved the best bracket. Hard lines need a tenth of them in all.
 MOST_STEPS = 300
 
 
@@ -47,6 +45,7 @@ class PolicyIteration:
         )
         self.low, self.high = self.proved = -math.inf, math.inf
         self.steps, self.shift = 0, 0.0
+        self._halved = 0, math.inf
         self.best_width = math.inf
         """A few states that change action may widen the bracket, so solves aim below the best so far."""
 
@@ -63,7 +62,7 @@ class PolicyIteration:
         """Take steps until the bracket is as narrow as was asked or as it gets, or until one fails."""
         status = self._judge(tactics, previous_width=math.inf)
         while status is Status.OPEN:
-            if self.steps >= MOST_STEPS or self.watch.cycles > self._last_cycle:
+            if self.steps >= self._halved[0] + MOST_STEPS or self.watch.cycles > self._last_cycle:
                 return Status.OVERDUE
             self.watch.pause()
             self.steps += 1
@@ -86,6 +85,8 @@ class PolicyIteration:
         log.debug("%s, %d states: gain in [%.12g, %.12g]", watch.task, math.prod(box.shape), low, high)
         self.proved = max(self.proved[0], low), min(self.proved[1], high)
         self.best_width = min(self.best_width, self.width)
+        if self.best_width < self._halved[1] / 2:
+            self._halved = self.steps, self.best_width
         watch.error, watch.target = relative_width(low, high), self._tol
         status = Status.SOLVED
         if not (watch.error <= self._tol or watch.enough(low, high)):
@@ -105,7 +106,7 @@ class PolicyIteration:
         """For the next linear solve."""
         low, high = self.low, self.high
         asked = self._tol * min(abs(low), abs(high)) if low > 0 or high < 0 else 0.0
-        target = max(FORCING * self.best_width, LAST_FORCING * asked)
+        target = max(tactics.forcing * self.best_width, LAST_FORCING * asked)
         settled = not self.operator.has_choices or relative_width(low, high) < SETTLED
         return Goal(low, high, target, tactics.blending * self.best_width, settled)
 

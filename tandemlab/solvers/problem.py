@@ -46,6 +46,10 @@ class Operator(Protocol):
     def has_choices(self) -> bool:
         """Whether any state has more than one action."""
 
+    @property
+    def switches(self) -> bool:
+        """Whether actions may switch moves on and off, so that a policy may have several closed classes."""
+
     def rate_range(self) -> tuple[float, float]:
         """Collective: the least and the greatest rate that matter, under any actions."""
 

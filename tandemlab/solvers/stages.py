@@ -23,7 +23,7 @@ from tandemlab.solvers.iterate import BIAS, LAW, WEIGHTS, Iterate
 from tandemlab.solvers.journal import Journal
 from tandemlab.solvers.method import LEAST_CYCLES, Method
 from tandemlab.solvers.multilevel.aggregation import Smoothing
-from tandemlab.solvers.multilevel.tactics import CAREFUL, EXACT, FAST, Tactics
+from tandemlab.solvers.multilevel.tactics import CAREFUL, CAREFUL_SWITCHING, EXACT, FAST, SWITCHING, Tactics
 from tandemlab.solvers.multilevel.weights import TOTAL, as_weights
 from tandemlab.solvers.policy_iteration import HORIZON_GROWTH, PolicyIteration
 from tandemlab.solvers.problem import Operator, Unichain
@@ -188,12 +188,13 @@ def _first_shift(iteration: PolicyIteration) -> float:
 
 def _cycle_stages(iteration: PolicyIteration, may_damp: bool) -> Iterator[tuple[Stage, Tactics]]:
     """Each failure damps the steps more, until they are those of value iteration, which widen no bracket."""
-    yield Stage.CYCLES, FAST
+    fast, careful = (SWITCHING, CAREFUL_SWITCHING) if iteration.operator.switches else (FAST, CAREFUL)
+    yield Stage.CYCLES, fast
     if Stage.CAREFUL_CYCLES in IN_USE:
-        yield Stage.CAREFUL_CYCLES, CAREFUL
+        yield Stage.CAREFUL_CYCLES, careful
     while may_damp and Stage.DAMPED_CYCLES in IN_USE and iteration.shift < iteration.rate:
         iteration.shift = max(iteration.shift * HORIZON_GROWTH**2, _first_shift(iteration))
-        yield Stage.DAMPED_CYCLES, CAREFUL
+        yield Stage.DAMPED_CYCLES, careful
 
 
 def _by_cycles(iteration: PolicyIteration, method: Method) -> Proof:
@@ -207,7 +208,9 @@ def _by_cycles(iteration: PolicyIteration, method: Method) -> Proof:
     may_double = Stage.DOUBLE_PRECISION in IN_USE and not method.single_only
     for stage, tactics in _cycle_stages(iteration, method.may_damp):
         status = run(tactics, precision)
-        if status is Status.NEEDS_DOUBLE and may_double:
+        # Several closed classes overflow a correction too, and only damping mends that.
+        undamped = iteration.operator.switches and stage is not Stage.DAMPED_CYCLES
+        if status is Status.NEEDS_DOUBLE and may_double and not undamped:
             log.debug("going on in double precision")
             precision = np.float64
             status = run(tactics, precision)

@@ -57,7 +57,7 @@ class Preconditioner:
                 fresh = first or level.depth
                 self._sweep_weights(level, FRESH_WEIGHT_SWEEPS if fresh else self._tactics.weight_sweeps)
                 if first:
-                    level.choose_coarsening(level.weights)
+                    level.choose_coarsening(level.weights, self._tactics.strong)
                     self._both_ways |= not self._finest.halves_all
                 self._coarsen(level)
 
@@ -66,6 +66,7 @@ class Preconditioner:
         source = 0.0 if level.depth else tactics.least_weight * self._total / math.prod(chain.box.shape)
         for k in range(sweeps):
             if source:
+                weights *= 1 - tactics.least_weight
                 weights += source
             upward = self._both_ways and k % 2 == 1
             chain.transposed_sweep(weights, self._sweeps.damping, self._least_rate, self._floor, upward)

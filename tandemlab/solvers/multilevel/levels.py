@@ -57,8 +57,8 @@ def _shares(rates: Floats) -> Floats:
     return np.asarray(rates / rates.max()) if rates.max() > 0 else np.ones(rates.shape)
 
 
-def strong_axes(chain: LocalChain, weights: Reals) -> frozenset[int]:
-    """Collective: the axes to halve.
+def strong_axes(chain: LocalChain, weights: Reals, strong: float = STRONG) -> frozenset[int]:
+    """Collective: the axes to halve, whose flux or mean rate is at least this share of the greatest.
 
     In a line, flow balance gives all axes the same flux. An axis with little flux but fast moves is a queue
     that is mostly empty or mostly full; sweeps smooth along that too.
@@ -66,10 +66,10 @@ def strong_axes(chain: LocalChain, weights: Reals) -> frozenset[int]:
     shape = chain.box.shape
     open_axes = np.isin(range(len(shape)), chain.box.partition.open_axes)
     strength = _shares(chain.axis_rates(weights) * open_axes)
-    if (strength[open_axes] < STRONG).any():
+    if (strength[open_axes] < strong).any():
         strength = np.maximum(strength, _shares(chain.axis_rates() * open_axes))
     ranked = [int(axis) for axis in np.argsort(-strength, kind="stable") if open_axes[axis]]
-    axes = ranked[:1] + [axis for axis in ranked[1:] if not strength[axis] < STRONG]
+    axes = ranked[:1] + [axis for axis in ranked[1:] if not strength[axis] < strong]
     most = max(MANY_MOVES, MOVE_GROWTH * len(chain.moves))
     while len(axes) > 1 and (
         (moves := coarse_shifts(chain.shifts, shape, axes)) is None or len(moves) > most
@@ -108,13 +108,13 @@ class Level:
         # The size of the last level that was visited more often than the one above it.
         self._doubled_at: int = above._doubled_at if above and above.repeats == 1 else states
 
-    def choose_coarsening(self, weights: Reals) -> None:
+    def choose_coarsening(self, weights: Reals, strong: float = STRONG) -> None:
         """Collective: lump the modes, or else halve the axes that are strong under these weights.
 
         The levels below may be new.
         """
         assert self._cost
-        axes = frozenset() if self.chain.box.partition.lumps else strong_axes(self.chain, weights)
+        axes = frozenset() if self.chain.box.partition.lumps else strong_axes(self.chain, weights, strong)
         if self.down and self.down.axes == axes:
             return
         self.down = self.coarse = None  # frees the old levels before the new ones are made

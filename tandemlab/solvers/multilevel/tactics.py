@@ -10,6 +10,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from tandemlab.solvers.multilevel.levels import STRONG
+
 
 class Sweeps(NamedTuple):
     """After the coarse correction, on the finest level and below it. Each takes this share of its step."""
@@ -31,7 +33,7 @@ class Tactics:
     weight_sweeps: int
     """On the finest level, for each new policy."""
     least_weight: float
-    """Relative to the mean. Above 0, it wipes out what earlier policies left in the far tails."""
+    """Each sweep spreads this share of the weights evenly, which wipes out what earlier policies left."""
     cancelled_flux: float
     """One half undoes the false diffusion of blocks exactly, on one axis. More also overcorrects."""
     overcorrection: float
@@ -44,6 +46,10 @@ class Tactics:
     """The cycles after which a linear solve has failed."""
     blending: float
     """How far blending near-ties may move T, as a part of the best bracket's width."""
+    forcing: float = 0.1
+    """A linear solve need only cut the best bracket to this share, since the policy will change again."""
+    strong: float = STRONG
+    """As in `strong_axes`."""
     most_widening: float = 100
     """A step may widen the bracket, and the next one mend it. Past this many times the best, it fails."""
     round_offs: float = 8
@@ -72,6 +78,25 @@ CAREFUL = Tactics(
     slowest_cycle=1.0,
     patience=40,
     blending=0.3,
+)
+# Where actions switch moves on and off, the chain slides along the border between two actions, as when it
+# joins the shorter queue. Stationary weights are steep across that border, and wrong as soon as it moves, so
+# these weights look only some twenty sweeps ahead. The sliding needs both sweeps and all axes halved, and
+# more than exact cancelling compounds from level to level.
+SWITCHING = replace(
+    FAST,
+    sweeps=Sweeps(4, 2, damping=1.0),
+    weight_sweeps=4,
+    least_weight=0.05,
+    cancelled_flux=0.55,
+    overcorrection=1.05,
+    both_ways=True,
+    patience=12,
+    forcing=0.2,
+    strong=0.08,
+)
+CAREFUL_SWITCHING = replace(
+    CAREFUL, weight_sweeps=10, least_weight=0.1, cancelled_flux=0.5, forcing=0.2, strong=0.08
 )
 # An exact step never lowers the gain, however wide its bracket.
 EXACT = replace(FAST, most_widening=math.inf)
