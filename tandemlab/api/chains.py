@@ -28,7 +28,7 @@ from tandemlab.solvers.iterate import BIAS, LAW, Iterate
 from tandemlab.solvers.job import Job
 from tandemlab.solvers.journal import CARRY_ON, STOP, Journal, Snapshot
 from tandemlab.solvers.problem import Problem, Want
-from tandemlab.solvers.solve import solve
+from tandemlab.solvers.solve import Part, solve
 from tandemlab.solvers.stages import Stage
 
 Values = ArrayLike | Callable[[Region], ArrayLike]
@@ -149,13 +149,17 @@ def average_reward(
     call, shape = Call(options, needs_folder=False), box_of(generator)
     state = None if start is None else checked_state(start, shape)
     problem = _problem(generator, "average reward", state, reward)
+
+    def pinned(part: Part) -> int:
+        return pin_bias(part, cast(GeneralChain, part.operator).reached, state)
+
     with call.job() as opened:
         job, stopping = call.stoppable(opened, None if guess is None else problem.task)
         keeper = _Stopper(call, stopping)
         if options.get("time_limit") is not None or options.get("stop") is not None:
             job = replace(job, journal=Journal(keeper))
         try:
-            solution = solve(_guessing(problem, guess), job, read=lambda part: pin_bias(part, state))
+            solution = solve(_guessing(problem, guess), job, read=pinned)
         except Stopped as stop:
             raise keeper.error(stop, job, shape) from None
         outcome, unusable = solution.proved, solution.answer

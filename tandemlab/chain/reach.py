@@ -100,8 +100,11 @@ def marked(box: Box, state: Shape) -> Marks:
 
 def recurrent_states(chain: LocalChain) -> Marks | None:
     """Mark the chain's one closed class; None if that is every state. Several closed classes are refused."""
-    graph = Graph.of(chain)
-    picked = graph.pick(np.ones(chain.box.size, bool))
+    return closed_class(Graph.of(chain))
+
+
+def closed_class(graph: Graph) -> Marks | None:
+    picked = graph.pick(np.ones(graph.box.size, bool))
     while picked:
         start, state = picked
         ahead, behind = graph.flood(start, backward=False), graph.flood(start, backward=True)

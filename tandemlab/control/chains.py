@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
@@ -63,13 +62,14 @@ def chain_problem(
     )
 
 
-def pin_bias(part: Part, start: Shape | None) -> int:
+def pin_bias(part: Part, reached: Marks | None, start: Shape | None) -> int:
     """Collective: make the bias 0 where it is promised to be. Returns the reached states that it misses."""
-    box, bias, reached = part.iterate.box, part.iterate.bias, cast(GeneralChain, part.operator).reached
+    box, bias = part.iterate.box, part.iterate.bias
     missing = np.isnan(bias) if reached is None else np.isnan(bias) & reached
     if reached is not None:
         bias[~reached] = np.nan
-    if start is None or np.isnan(box.entry(bias, start)):
+    start = start or (0,) * box.axes
+    if np.isnan(box.entry(bias, start)):
         start = first_state(box, ~np.isnan(bias))
     bias -= box.entry(bias, start)
     return int(box.team.sum(int(np.count_nonzero(box.owned(missing)))))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -88,7 +88,8 @@ class _Evaluation:
 
         def read(part: Part) -> tuple[int, tuple[Floats, ...]]:
             box, law = part.iterate.box, part.iterate.box.owned(part.iterate.law)
-            return pin_bias(part, start), tuple(box.marginals(law, (axis,)) for axis in range(box.axes))
+            missing = pin_bias(part, cast(GeneralChain, part.operator).reached, start)
+            return missing, tuple(box.marginals(law, (axis,)) for axis in range(box.axes))
 
         structure = Structure(process.box, [event.shift for event in events])
         problem = chain_problem(TASK, structure, sum(map(is_stored_by_state, events)), start, opened)

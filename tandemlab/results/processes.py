@@ -71,6 +71,7 @@ class ProcessOptimum(ProcessResult):
     this one earns at least `gain_bounds[0]`. The `bias` is the certificate from which both follow.
 
     It is 0 in the first state. With a `start` it is 0 there, and NaN in the states that no actions reach.
+    Where the `stage` is "closed class", it is NaN in the states that every policy leaves for good.
     """
 
     gain: float

@@ -22,11 +22,13 @@ log = logging.getLogger("tandemlab")
 
 # The last linear solve need only get just below the bracket that was asked for.
 LAST_FORCING = 0.9
+# Nor need it aim at more than this many times below the present bracket.
+DEEPEST = 100
 # Within this relative width the policy barely changes any more.
 SETTLED = 1e-4
 # Steps are stuck if one does not cut the bracket to this share.
 LEAST_PROGRESS = 0.7
-# Each damped step looks this many times as far ahead as the last.
+# A damped step looks this many times as far ahead as the last, unless that one has widened the bracket.
 HORIZON_GROWTH = 2.0
 # Steps are overdue once so many have not halved the best bracket. Hard lines need a tenth of them in all.
 MOST_STEPS = 300
@@ -71,12 +73,13 @@ class PolicyIteration:
                 return delta.status
             delta.add_to(self.bias)
             before, widest = (self.low, self.high), tactics.most_widening * self.best_width
-            status = self._judge(tactics, previous_width=self.width)
+            status = self._judge(tactics, previous_width=(previous := self.width))
             if self.width > widest:
                 delta.add_to(self.bias, -1)
                 self.low, self.high = before
                 return Status.STALLED
-            self.shift /= HORIZON_GROWTH
+            if self.width <= previous:
+                self.shift /= HORIZON_GROWTH
         return status
 
     def _judge(self, tactics: Tactics, previous_width: float) -> Status:
@@ -106,7 +109,7 @@ class PolicyIteration:
         """For the next linear solve."""
         low, high = self.low, self.high
         asked = self._tol * min(abs(low), abs(high)) if low > 0 or high < 0 else 0.0
-        target = max(tactics.forcing * self.best_width, LAST_FORCING * asked)
+        target = max(tactics.forcing * max(self.best_width, self.width / DEEPEST), LAST_FORCING * asked)
         settled = not self.operator.has_choices or relative_width(low, high) < SETTLED
         return Goal(low, high, target, tactics.blending * self.best_width, settled)
 

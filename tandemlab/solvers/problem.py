@@ -73,6 +73,14 @@ class Operator(Protocol):
 
 
 @runtime_checkable
+class Reducible(Operator, Protocol):
+    """An operator whose process may have states that every policy leaves for good."""
+
+    def keep_to_closed_class(self) -> bool:
+        """Collective: let only the closed class count in which every policy ends. False if there is none."""
+
+
+@runtime_checkable
 class Unichain(Operator, Protocol):
     """An operator under each of whose policies the chain has one closed class, and so one law."""
 

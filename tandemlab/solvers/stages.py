@@ -26,7 +26,7 @@ from tandemlab.solvers.multilevel.aggregation import Smoothing
 from tandemlab.solvers.multilevel.tactics import CAREFUL, CAREFUL_SWITCHING, EXACT, FAST, SWITCHING, Tactics
 from tandemlab.solvers.multilevel.weights import TOTAL, as_weights
 from tandemlab.solvers.policy_iteration import HORIZON_GROWTH, PolicyIteration
-from tandemlab.solvers.problem import Operator, Unichain
+from tandemlab.solvers.problem import Operator, Reducible, Unichain
 from tandemlab.solvers.watch import Watch
 
 log = logging.getLogger("tandemlab")
@@ -176,6 +176,18 @@ def find_general_bias(policy: FixedPolicy, watch: Watch, method: Method) -> Proo
     proof = find_bias(policy.on_closed_class(), watch, method)
     watch.iterate.bias[~policy.recurrent] = np.nan
     return proof._replace(stage=Stage.CLOSED_CLASS)
+
+
+def find_reducible_bias(operator: Reducible, watch: Watch, method: Method) -> Proof:
+    """The same for any decisions. Here damped steps come first, since a policy on the way may need them."""
+    try:
+        return find_bias(operator, watch, method)
+    except ConvergenceError as error:
+        if Stage.CLOSED_CLASS not in IN_USE or not operator.keep_to_closed_class():
+            raise
+        log.debug("going on with the closed class: %s", error)
+    watch.iterate.bias.fill(0)
+    return find_bias(operator, watch, method)._replace(stage=Stage.CLOSED_CLASS)
 
 
 def _first_shift(iteration: PolicyIteration) -> float:

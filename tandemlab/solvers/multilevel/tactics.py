@@ -95,8 +95,15 @@ SWITCHING = replace(
     forcing=0.2,
     strong=0.08,
 )
+# A step that finds a way into a better closed class rightly widens the bracket, by any factor.
 CAREFUL_SWITCHING = replace(
-    CAREFUL, weight_sweeps=10, least_weight=0.1, cancelled_flux=0.5, forcing=0.2, strong=0.08
+    CAREFUL,
+    most_widening=math.inf,
+    weight_sweeps=10,
+    least_weight=0.1,
+    cancelled_flux=0.5,
+    forcing=0.2,
+    strong=0.08,
 )
 # An exact step never lowers the gain, however wide its bracket.
 EXACT = replace(FAST, most_widening=math.inf)
