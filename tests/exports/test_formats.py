@@ -6,10 +6,9 @@ import json
 
 import numpy as np
 import pytest
-import scipy.io
 import scipy.sparse as sp
-import stormpy
 from enumerated import event_matrix, line_chain, random_events, stationary_law
+from exports.loading import matrix_formats, storm_gain
 
 import tandemlab as tl
 from tandemlab.storage.exports import drn, matrices
@@ -28,40 +27,6 @@ LINE = tl.Line(
 RENEGING = tl.Line(stations=tl.Station(rate=3, servers=2, buffer=6, reneging_rate=2), customers=TRUCKS)
 # More states than one run, so that the runs must join up.
 LONG = tl.Line(stations=[tl.Station(rate=8, buffer=n) for n in (30, 25, 20)], customers=TRUCKS)
-
-
-def storm_gain(path, goal=""):
-    model = stormpy.build_model_from_drn(str(path))
-    formula = stormpy.parse_property(f'R{{"reward"}}{goal}=? [LRA]')
-    # Storm's sound mode, its default in Python, does not end on a chain with a negative gain.
-    return stormpy.model_checking(model, formula, environment=stormpy.Environment()).get_value(0)
-
-
-def load_mtx(folder):
-    return sp.csr_array(scipy.io.mmread(folder / "generator.mtx")), scipy.io.mmread(folder / "reward.mtx")[
-        :, 0
-    ]
-
-
-def load_npz(folder):
-    return sp.load_npz(folder / "generator.npz"), np.load(folder / "reward.npy")
-
-
-def load_petsc(folder):
-    from petsc4py import PETSc
-
-    def load(kind, name):
-        viewer = PETSc.Viewer().createBinary(str(folder / name), "r", comm=PETSc.COMM_SELF)
-        return kind().create(PETSc.COMM_SELF).load(viewer)
-
-    matrix = load(PETSc.Mat, "generator.petsc")
-    return sp.csr_array(matrix.getValuesCSR()[::-1], shape=matrix.size), load(PETSc.Vec, "reward.petsc").array
-
-
-matrix_formats = pytest.mark.parametrize(
-    ("name", "load"),
-    [("mtx", load_mtx), ("npz", load_npz), pytest.param("petsc", load_petsc, marks=pytest.mark.mpi)],
-)
 
 
 @matrix_formats
@@ -97,7 +62,7 @@ def test_long_steps_are_written(tmp_path, name, load):
     with (tmp_path / f"generator.{name}").open("wb") as file:
         getattr(matrices, f"write_{name}_matrix")(file, tl.KroneckerGenerator((6, 7), LONG_STEPS))
     with (tmp_path / f"reward.{name.replace('npz', 'npy')}").open("wb") as file:
-        getattr(matrices, f"write_{name.replace('npz', 'npy')}_vector")(file, 42, np.ones(42).take)
+        getattr(matrices, f"write_{name.replace('npz', 'npy')}_vector")(file, (6, 7), np.ones(42).take)
     np.testing.assert_allclose(load(tmp_path)[0].toarray(), event_matrix((6, 7), LONG_STEPS), rtol=1e-14)
 
 

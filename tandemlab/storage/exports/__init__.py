@@ -1,1 +1,1 @@
-"""A line's chain, or its decision process, in the file formats of other tools."""
+"""A model's chain, or its decision process, in the file formats of other tools."""

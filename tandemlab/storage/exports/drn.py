@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import reduce
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -19,11 +20,28 @@ from tandemlab.errors import InputError, TooLargeError
 from tandemlab.lines.prices import Sales
 from tandemlab.lines.rates import LineRates, arrival_shift
 from tandemlab.model.line import Line
-from tandemlab.storage.exports.rows import RUN_LENGTH, Rewards, cells_of, generator_rows, runs
+from tandemlab.storage.exports.rows import (
+    RUN_LENGTH,
+    Rewards,
+    cells_of,
+    generator_rows,
+    places_in_groups,
+    runs,
+)
 from tandemlab.storage.exports.text import Text, decimals, integers, joined, only, packed, under
 
 # One state's actions are formatted together, in some hundreds of megabytes at this many.
 MOST_ACTIONS = 100_000
+
+
+class Choices(NamedTuple):
+    """A row for each action of some states, in order. Its `moves` are rates that add up to the `clock`."""
+
+    states: Indices
+    actions: Indices
+    rewards: Floats
+    moves: Any
+    clock: float
 
 
 def write_chain(file: IO[bytes], generator: KroneckerGenerator, reward: Floats | Rewards) -> None:
@@ -34,7 +52,7 @@ def write_chain(file: IO[bytes], generator: KroneckerGenerator, reward: Floats |
     file.write(_header("CTMC", generator.shape[0], generator.shape[0]))
     for states, rows in generator_rows(generator):
         # Storm wants a move out of every state, and a loop changes nothing in continuous time.
-        moves = rows.maximum(0) + _one_each(np.diff(rows.indptr) == 0, states, rows.shape[1])
+        moves = rows.maximum(0) + one_each(np.diff(rows.indptr) == 0, states, rows.shape[1])
         heads = joined(
             *(b"state ", integers(states), b" !", decimals(moves.sum(axis=1))),
             *(b" [", decimals(rewards(states)), b"]", only(states == 0, b" init"), b"\n\taction 0\n"),
@@ -42,12 +60,24 @@ def write_chain(file: IO[bytes], generator: KroneckerGenerator, reward: Floats |
         file.write(_with_moves(heads, moves))
 
 
-def write_decision_process(file: IO[bytes], line: Line) -> None:
-    """Write the uniformized MDP, whose greatest mean reward per step is the optimal gain.
+def write_choices(file: IO[bytes], size: int, count: int, parts: Iterable[Choices]) -> None:
+    """Write a uniformized MDP of `size` states and `count` choices, which starts in state 0.
 
-    A step's reward is the reward rate, so no rescaling is needed. The actions are the combinations of
-    `menus`, in C order. A state with station 1 full has one action.
+    A step's reward is the reward rate, so the greatest mean reward per step is the optimal gain.
     """
+    file.write(_header("MDP", size, count))
+    for states, actions, rewards, moves, clock in parts:
+        opening = joined(b"state ", integers(states), only(states == 0, b" init"), b"\n")
+        heads = joined(
+            only(np.diff(states, prepend=-1) > 0, opening),
+            *(b"\taction ", integers(actions), b" [", decimals(rewards), b"]\n"),
+        )
+        # Round-off may leave the busiest state's loop just below 0.
+        file.write(_with_moves(heads, moves.maximum(0) / clock))
+
+
+def write_decision_process(file: IO[bytes], line: Line) -> None:
+    """A line's actions are the combinations of `menus`, in C order. With station 1 full there is one."""
     # Quick drains would only speed up the clock.
     offers, rates = menus(line), replace(LineRates.of(line), quick_drains=False)
     demands = [customers.demand(menu) for customers, menu in zip(line.customers, offers, strict=True)]
@@ -55,26 +85,20 @@ def write_decision_process(file: IO[bytes], line: Line) -> None:
     offered = reduce(np.add.outer, map(np.multiply, demands, offers)).ravel()
     axes, clock = rates.axes, demand.max() * rates.join.max() + rates.top_service_rate
     size, stride = axes.states, int(np.dot(arrival_shift(axes), c_strides(axes.shape)))
-    quoting = sum(int(axes.quoting(cells_of(axes.shape, run)).sum()) for run in runs(0, size))
+    quoting = sum(int(axes.quoting(cells_of(axes.shape, run)).sum()) for run in runs(axes.shape))
 
-    file.write(_header("MDP", size, size + quoting * (len(demand) - 1)))
-    for run in runs(0, size, max(RUN_LENGTH // len(demand), 1)):
+    def choices(run: Indices) -> Choices:
         counts = np.where(axes.quoting(cells_of(axes.shape, run)), len(demand), 1)
-        states = run.repeat(counts)
-        actions, cells = (
-            np.arange(len(states)) - (np.cumsum(counts) - counts).repeat(counts),
-            cells_of(axes.shape, states),
-        )
+        states, actions = run.repeat(counts), places_in_groups(counts)
+        cells = cells_of(axes.shape, states)
         arrivals = demand[actions] * rates.joining(cells)
         moves = matrix_rows(axes.shape, rates.services, int(run[0]), int(run[-1]) + 1)[states - run[0]]
-        moves += _one_each(arrivals, states + stride, size) + _one_each(clock - arrivals, states, size)
+        moves += one_each(arrivals, states + stride, size) + one_each(clock - arrivals, states, size)
         rewards = Sales(demand[actions], offered[actions]).rewards(rates, cells)
-        opening = joined(b"state ", integers(states), only(states == 0, b" init"), b"\n")
-        heads = joined(
-            only(actions == 0, opening), b"\taction ", integers(actions), b" [", decimals(rewards), b"]\n"
-        )
-        # Round-off may leave the busiest state's loop just below 0.
-        file.write(_with_moves(heads, moves.maximum(0) / clock))
+        return Choices(states, actions, rewards, moves, clock)
+
+    parts = map(choices, runs(axes.shape, RUN_LENGTH // len(demand)))
+    write_choices(file, size, size + quoting * (len(demand) - 1), parts)
 
 
 def menus(line: Line) -> list[Floats]:
@@ -102,7 +126,7 @@ def _header(kind: str, states: int, choices: int) -> bytes:
     return "\n".join([*lines, "@nr_states", str(states), "@nr_choices", str(choices), "@model", ""]).encode()
 
 
-def _one_each(values: Any, columns: Indices, width: int) -> Any:
+def one_each(values: Any, columns: Indices, width: int) -> Any:
     """A CSR array with one entry in each row, unless its value is 0."""
     (rows,) = np.nonzero(values)
     return sp.csr_array((values[rows].astype(float), (rows, columns[rows])), shape=(len(values), width))

@@ -6,15 +6,16 @@ costs less than writing them, so that no matrix is ever held whole.
 
 from __future__ import annotations
 
+import math
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tandemlab.chain.arrays import Indices, Shape
 from tandemlab.chain.generator import KroneckerGenerator
-from tandemlab.lines.axes import Axes
 from tandemlab.storage.exports.rows import Rewards, cells_of, generator_rows, runs
 from tandemlab.storage.exports.text import decimals, integers, joined, packed
 
@@ -32,9 +33,9 @@ def write_mtx_matrix(file: IO[bytes], generator: KroneckerGenerator) -> None:
         file.write(packed(joined(sources, b" ", targets, b" ", decimals(rows.data), b"\n")))
 
 
-def write_mtx_vector(file: IO[bytes], size: int, rewards: Rewards) -> None:
-    file.write(f"%%MatrixMarket matrix array real general\n{size} 1\n".encode())
-    for states in runs(0, size):
+def write_mtx_vector(file: IO[bytes], shape: Shape, rewards: Rewards) -> None:
+    file.write(f"%%MatrixMarket matrix array real general\n{math.prod(shape)} 1\n".encode())
+    for states in runs(shape):
         file.write(packed(joined(decimals(rewards(states)), b"\n")))
 
 
@@ -54,8 +55,8 @@ def write_npz_matrix(file: IO[bytes], generator: KroneckerGenerator) -> None:
                 _write_npy(member, kind, length, parts)
 
 
-def write_npy_vector(file: IO[bytes], size: int, rewards: Rewards) -> None:
-    _write_npy(file, "<f8", size, map(rewards, runs(0, size)))
+def write_npy_vector(file: IO[bytes], shape: Shape, rewards: Rewards) -> None:
+    _write_npy(file, "<f8", math.prod(shape), map(rewards, runs(shape)))
 
 
 def write_petsc_matrix(file: IO[bytes], generator: KroneckerGenerator) -> None:
@@ -66,24 +67,21 @@ def write_petsc_matrix(file: IO[bytes], generator: KroneckerGenerator) -> None:
     _write(file, ">f8", (rows.data for _, rows in generator_rows(generator)))
 
 
-def write_petsc_vector(file: IO[bytes], size: int, rewards: Rewards) -> None:
-    _write(file, ">i4", [np.array([_PETSC_VECTOR, size])])
-    _write(file, ">f8", map(rewards, runs(0, size)))
+def write_petsc_vector(file: IO[bytes], shape: Shape, rewards: Rewards) -> None:
+    _write(file, ">i4", [np.array([_PETSC_VECTOR, math.prod(shape)])])
+    _write(file, ">f8", map(rewards, runs(shape)))
 
 
-def write_state_order(file: IO[bytes], axes: Axes) -> None:
-    """A CSV table of each state's number, from 0, and its occupancies.
-
-    Unless those are the axes, it also has the state's coordinates, and whether it is possible.
-    """
-    names = [f"s{j + 1}" for j in range(axes.stations)]
-    names += [] if axes.plain else [*(f"axis{k + 1}" for k in range(len(axes.shape))), "possible"]
-    file.write(",".join(["state", *names]).encode() + b"\n")
-    for states in runs(0, axes.states):
-        cells = cells_of(axes.shape, states)
-        columns = [axes.occupancy(cells, j) for j in range(axes.stations)]
-        columns += [] if axes.plain else [*cells, axes.possible(cells).astype(np.int64)]
-        file.write(packed(joined(integers(states), *(joined(b",", integers(n)) for n in columns), b"\n")))
+def write_state_order(
+    file: IO[bytes], shape: Shape, columns: Callable[[tuple[Indices, ...]], dict[str, Indices]]
+) -> None:
+    """A CSV table of each state's number, from 0, and the `columns` that follow from its coordinates."""
+    for states in runs(shape):
+        named = columns(cells_of(shape, states))
+        if states[0] == 0:
+            file.write(",".join(["state", *named]).encode() + b"\n")
+        cells = (joined(b",", integers(column)) for column in named.values())
+        file.write(packed(joined(integers(states), *cells, b"\n")))
 
 
 def _entries(generator: KroneckerGenerator) -> int:
