@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from tandemlab.design.sweep import SweepResult
 from tandemlab.errors import InputError
@@ -25,6 +25,8 @@ def plot(
     source: Result | SweepResult | str | os.PathLike[str],
     *,
     stations: Sequence[int | str] | None = None,
+    axes: Sequence[int] | int | str | None = None,
+    at: Mapping[Any, int] | Sequence[int | None] | str | None = None,
     out: str | os.PathLike[str] | None = None,
     format: str = "png",
 ) -> dict[str, Figure]:
@@ -33,9 +35,18 @@ def plot(
     Parameters
     ----------
     source
-        A result, a sweep, or a folder that holds either.
+        A result, a sweep, or a folder that holds either. A result over a horizon is drawn at time 0, and
+        `result.at(t)` is that of another time.
     stations
-        The price map's axes: two numbers from 1, or two names. By default the first two stations.
+        The price map's axes: two numbers from 1, or two names. By default the first two stations that `at`
+        leaves free.
+    axes
+        The axes of a decision process to draw, counted from 0: two for a map, of which the first runs across,
+        or one for steps. By default the two longest that `at` leaves free.
+    at
+        Where the axes or stations are that are not drawn, by default 0: {axis: value}, for a line
+        {station's number or name: occupancy}, or a full state. That has an entry for each axis or station;
+        those that are drawn are ignored, and may be None.
     out
         A folder in which the figures are also saved. A user's own file of the same name is renamed first.
     format
@@ -45,6 +56,10 @@ def plot(
     >>> cars = tl.Customers(arrival_rate=20, reservation_price=tl.Exponential(15))
     >>> list(plot(tl.evaluate(tl.Line(stations=[tl.Station(rate=8, buffer=2)] * 2, customers=cars), 20)))
     ['price-map', 'occupancy', 'time-shares']
+    >>> speeds = {"slow": tl.Action([tl.Event(1, (-1,))]), "fast": tl.Action([tl.Event(3, (-1,))], reward=-4)}
+    >>> queue = tl.DecisionProcess((30,), [tl.Event(1.5, (1,))], {0: range(0, -30, -1)}, {"speed": speeds})
+    >>> list(plot(tl.evaluate(queue, actions="fast")))
+    ['actions', 'marginals']
     """
     from tandemlab.plots.canvas import encoded
     from tandemlab.plots.results import result_figures
@@ -54,9 +69,12 @@ def plot(
     if suffix not in FORMATS:
         refuse("format", format, suggestion(suffix, FORMATS))
     figures: dict[str, Figure] = {}
-    for subject in _subjects(source):
+    subjects = _subjects(source)
+    if (axes is not None or at is not None) and not any(isinstance(each, Result) for each in subjects):
+        raise InputError("axes and at place a map of prices or of actions, and a sweep has neither")
+    for subject in subjects:
         if isinstance(subject, Result):
-            figures |= result_figures(subject, stations)
+            figures |= result_figures(subject, stations, axes, at)
         elif figure := sweep_figure(subject.grid, subject.by_index):
             figures["sweep"] = figure
     if not figures:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from tandemlab.model.line import Line
 from tandemlab.plots.canvas import COLOURS, figure_of, heading, plain, title_of, whole_ticks
-from tandemlab.plots.stations import Pair
+from tandemlab.plots.view import View
 from tandemlab.reports.allocation import loss, named_splits, subject
 from tandemlab.reports.layout import counted, shortened
 from tandemlab.reports.names import station_names
@@ -21,7 +21,7 @@ _EVEN_COLOUR = "#bbbbbb"
 _LONGEST_SPLIT = 30
 
 
-def figures(result: Allocation, stations: Pair) -> dict[str, Figure]:
+def figures(result: Allocation, view: View) -> dict[str, Figure]:
     panels = [partial(_places, result), *[partial(_losses, result)] * (len(named_splits(result)) > 1)]
     verdict = "proved the best" if result.proved else "not proved the best"
     title = title_of(result.model, counted(sum(result.buffers), "place"), verdict)

@@ -9,15 +9,20 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib.style
+import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from tandemlab.chain.arrays import Indices
 from tandemlab.errors import InputError
 from tandemlab.inputs.values import show
 from tandemlab.model.queues import Model
 from tandemlab.plots.fonts import FONT, families
 from tandemlab.reports.layout import shortened, wrapped
+from tandemlab.results.timed import TimedResult
+from tandemlab.results.types import Result
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart. Markers and dashes differ as well.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -29,6 +34,8 @@ PANEL_WIDTH, PANEL_HEIGHT, DPI = 4.6, 3.8, 110
 MOST_MARKERS = 45
 # Points drawn along one axis: about one for each pixel.
 MOST_SAMPLES = 500
+# More panels than this cannot be read in one picture.
+MOST_PANELS = 12
 # A longer name would run off a panel.
 LONGEST_NAME = 44
 # In characters: the room for a legend above a panel, and for the sample of a curve beside its label.
@@ -126,6 +133,11 @@ def look(series: int, points: int = 0) -> dict[str, Any]:
     }
 
 
+def samples(highest: int, most: int = MOST_SAMPLES) -> Indices:
+    """Whole numbers from 0 to the highest, evenly spread: all of them, unless they are too many."""
+    return np.linspace(0, highest, min(highest + 1, most)).round().astype(np.int64)
+
+
 def plain(text: object, length: int = LONGEST_NAME) -> str:
     r"""A user's words, short, and not to be read as mathematics.
 
@@ -141,6 +153,15 @@ def title_of(model: Model, *notes: str) -> str:
     return ", ".join([*([plain(model.name)] if model.name else []), *notes])
 
 
+def time_notes(result: Result) -> list[str]:
+    """For a title: the discount, or the time at which a result over a horizon is drawn."""
+    if not isinstance(result, TimedResult):
+        return []
+    if result.horizon is None:
+        return [f"discount {result.discount:.6g}"]
+    return [f"at time 0 of a horizon of {result.horizon:.6g}"]
+
+
 def named(role: str, name: str | None) -> str:
     """Such as "station 1 (Gate)"."""
     return f"{role} ({plain(name, LONGEST_NAME // 2)})" if name else role
@@ -148,13 +169,22 @@ def named(role: str, name: str | None) -> str:
 
 def heading(axes: Axes, title: str = "") -> None:
     """The title, and the legend of several curves, above the panel where they hide nothing."""
-    labels = axes.get_legend_handles_labels()[1]
+    handles, labels = axes.get_legend_handles_labels()
     if len(labels) < 2:
         axes.set_title(title)
-        return
+    else:
+        legend_above(axes, handles, labels, title)
+
+
+def legend_above(axes: Axes, handles: Sequence[Artist], labels: Sequence[str], title: str) -> None:
     widths = [max(map(len, label.split("\n"))) + _KEY_WIDTH for label in labels]
     columns = len(labels) if sum(widths) <= _LEGEND_WIDTH else 2 if 2 * max(widths) <= _LEGEND_WIDTH else 1
-    axes.legend(title=title, ncols=columns, loc="lower center", bbox_to_anchor=(0.5, 1))
+    legend = axes.legend(
+        handles, [""] * len(labels), title=title, ncols=columns, loc="lower center", bbox_to_anchor=(0.5, 1)
+    )
+    # Before version 3.10, Matplotlib leaves out a label that it is given with a leading underscore.
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(label)
 
 
 def whole_ticks(axis: Any) -> None:

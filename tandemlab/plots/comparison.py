@@ -9,16 +9,16 @@ from matplotlib.figure import Figure
 
 from tandemlab.plots import prices
 from tandemlab.plots.canvas import COLOURS, figure_of, title_of
-from tandemlab.plots.stations import Pair
+from tandemlab.plots.view import View
 from tandemlab.reports.digits import gap, supported
 from tandemlab.results.types import Comparison
 
 _DIGITS = 6
 
 
-def figures(result: Comparison, stations: Pair) -> dict[str, Figure]:
+def figures(result: Comparison, view: View) -> dict[str, Figure]:
     gains = figure_of([partial(_gain_bars, result)], title_of(result.model))
-    return prices.figures(result, stations) | {"gains": gains}
+    return prices.figures(result, view) | {"gains": gains}
 
 
 def _gain_bars(result: Comparison, axes: Axes) -> None:

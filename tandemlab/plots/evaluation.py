@@ -8,14 +8,14 @@ from tandemlab.model.line import Line
 from tandemlab.plots import prices
 from tandemlab.plots.occupancy import occupancy_figure
 from tandemlab.plots.sojourn import sojourn_figure
-from tandemlab.plots.stations import Pair
 from tandemlab.plots.throughput import time_share_figure
+from tandemlab.plots.view import View
 from tandemlab.results.types import Evaluation
 
 
-def figures(result: Evaluation, stations: Pair) -> dict[str, Figure]:
+def figures(result: Evaluation, view: View) -> dict[str, Figure]:
     assert isinstance(result.model, Line)
-    found = prices.figures(result, stations)
+    found = prices.figures(result, view)
     if marginals := result.marginals:
         found["occupancy"] = occupancy_figure(result.model, marginals)
     if result.time_shares is not None:

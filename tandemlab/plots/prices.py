@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -10,77 +11,93 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
-from tandemlab.chain.arrays import Floats, Indices
+from tandemlab.chain.arrays import Floats, Shape
 from tandemlab.model.line import Line
 from tandemlab.plots.canvas import (
     COLOURS,
-    MOST_SAMPLES,
+    MOST_PANELS,
     figure_of,
     heading,
     look,
     named,
     plain,
+    samples,
+    time_notes,
     title_of,
     whole_ticks,
 )
-from tandemlab.plots.stations import Pair, occupancy_label
+from tandemlab.plots.stations import occupancy_label
+from tandemlab.plots.view import View
 from tandemlab.reports.names import station_names
 from tandemlab.reports.seen import Outage, Seen
 from tandemlab.results.types import PolicyResult
 
 # A colour bar lists the prices one by one, if there are no more than this.
 MOST_LISTED_PRICES = 12
-# More classes than this cannot be told apart in one picture, nor more panels read.
-MOST_CLASSES, MOST_PANELS = len(COLOURS), 12
+# More classes than this cannot be told apart in one picture.
+MOST_CLASSES = len(COLOURS)
 # A map has its prices written in, if it has at most so many rows, and so many characters in a row.
 MOST_ROWS, MOST_CHARACTERS = 16, 56
 
 
-def figures(result: PolicyResult, stations: Pair) -> dict[str, Figure]:
+def figures(result: PolicyResult, view: View) -> dict[str, Figure]:
     line = result.model
     assert isinstance(line, Line)
     static = getattr(result, "price", None) is not None
-    figure = price_figure(line, np.asarray(result.policy), stations, static)
+    figure = price_figure(line, np.asarray(result.policy), view.drawn, static, view.at, time_notes(result))
     return {"price-map" if len(line.stations) > 1 else "prices": figure}
 
 
-def price_figure(line: Line, policy: Floats, stations: Pair = (0, 1), static: bool = False) -> Figure:
-    """A map over two stations' occupancies, with the others empty; for one station, a curve.
+def price_figure(
+    line: Line,
+    policy: Floats,
+    stations: Shape = (0, 1),
+    static: bool = False,
+    at: Shape = (),
+    remarks: Sequence[str] = (),
+) -> Figure:
+    """A map over two stations' occupancies, with the others `at` theirs, or empty; for one station, a curve.
 
     Unless the prices are `static`, there is another panel for each station that can be down.
     """
     seen, alone = Seen(line, policy.shape), len(line.stations) == 1
+    at = at or (0,) * len(line.stations)
     outages = [None, *([] if static else seen.outages)]
     shown = outages[:MOST_PANELS]
     groups = range(min(len(policy), MOST_CLASSES, MOST_CLASSES if alone else MOST_PANELS // len(shown)))
     notes = [f"first {len(groups)} of {len(policy)} classes"] * (len(groups) < len(policy))
     notes += [f"first {len(shown) - 1} of {len(outages) - 1} outages"] * (len(shown) < len(outages))
-    notes += ["other stations " + ("as empty as can be" if shown[1:] else "empty")] * (len(line.stations) > 2)
+    notes += _others(line, stations, at, bool(shown[1:]))
     notes += ["every service just begun"] * (seen.has_phases and not static)
-    titles = [_title(seen, outage) if shown[1:] else "" for outage in shown]
+    titles = [_title(seen, at, outage) if shown[1:] else "" for outage in shown]
     panels = []
     if alone:
         panels = [partial(_curves, seen, policy, groups, *case) for case in zip(shown, titles, strict=True)]
     for group in () if alone else groups:
-        maps = [_sampled(seen, policy, group, stations, outage) for outage in shown]
+        maps = [_sampled(seen, policy, group, stations, at, outage) for outage in shown]
         scale = np.unique(maps)
         scale = scale[np.isfinite(scale)]
         panels += [
             partial(_map, seen, group, stations, scale, *case) for case in zip(maps, titles, strict=True)
         ]
     columns = 3 if len(shown) == 3 or len(shown) > 4 else 2
-    return figure_of(panels, title_of(line, *notes), columns)
+    return figure_of(panels, title_of(line, *notes, *remarks), columns)
 
 
-def _title(seen: Seen, outage: Outage | None) -> str:
+def _others(line: Line, stations: Shape, at: Shape, fails: bool) -> list[str]:
+    """How many customers are at the stations that are not drawn."""
+    others = [j for j in range(len(line.stations)) if j not in stations]
+    notes = [f"{at[j]:,} at {named(f'station {j + 1}', line.stations[j].name)}" for j in others if at[j]]
+    return notes + ["other stations " + ("as empty as can be" if fails else "empty")] * (
+        len(notes) < len(others)
+    )
+
+
+def _title(seen: Seen, at: Shape, outage: Outage | None) -> str:
     if outage is None:
         return "All servers up"
-    return plain(seen.describe(outage, station_names(seen.line)[outage.station]))
-
-
-def _samples(seen: Seen, station: int) -> Indices:
-    highest = seen.highest[station]
-    return np.linspace(0, highest, min(highest + 1, MOST_SAMPLES)).round().astype(np.int64)
+    title = plain(seen.describe(outage, station_names(seen.line)[outage.station]))
+    return title + f", with {outage.servers} there" * (0 < at[outage.station] < outage.servers)
 
 
 def _class_name(line: Line, group: int) -> str:
@@ -88,7 +105,7 @@ def _class_name(line: Line, group: int) -> str:
 
 
 def _curves(seen: Seen, policy: Floats, groups: range, outage: Outage | None, title: str, axes: Axes) -> None:
-    occupancy = _samples(seen, 0)
+    occupancy = samples(seen.highest[0])
     for group in groups:
         prices, label = policy[seen.index(group, [occupancy], outage)], _class_name(seen.line, group)
         axes.plot(occupancy, prices, drawstyle="steps-mid", label=label, **look(group, len(occupancy)))
@@ -101,16 +118,18 @@ def _curves(seen: Seen, policy: Floats, groups: range, outage: Outage | None, ti
     heading(axes, title)
 
 
-def _sampled(seen: Seen, policy: Floats, group: int, stations: Pair, outage: Outage | None) -> Floats:
-    """A row for each occupancy of the second station."""
+def _sampled(
+    seen: Seen, policy: Floats, group: int, stations: Shape, at: Shape, outage: Outage | None
+) -> Floats:
+    """A row for each occupancy of the second station. A server that is down keeps its customer."""
     across, up = stations
-    occupancies = seen.emptiest(outage)
-    occupancies[across], occupancies[up] = _samples(seen, across)[None, :], _samples(seen, up)[:, None]
+    occupancies = list(map(max, seen.emptiest(outage), at))
+    occupancies[across], occupancies[up] = samples(seen.highest[across]), samples(seen.highest[up])[:, None]
     return np.asarray(policy[seen.index(group, occupancies, outage)], dtype=float)
 
 
 def _map(
-    seen: Seen, group: int, stations: Pair, scale: Floats, prices: Floats, title: str, axes: Axes
+    seen: Seen, group: int, stations: Shape, scale: Floats, prices: Floats, title: str, axes: Axes
 ) -> None:
     """`scale` has the distinct prices of all this class's maps, so that they share their colours."""
     line, (across, up) = seen.line, (seen.highest[station] for station in stations)

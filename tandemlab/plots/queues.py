@@ -12,15 +12,15 @@ from tandemlab.analytic.one_station.discrete_time import discrete_time_equilibri
 from tandemlab.model.queues import DiscreteTimeQueue
 from tandemlab.plots.canvas import COLOURS, MOST_SAMPLES, figure_of, title_of
 from tandemlab.plots.curves import Varied, draw_curves
-from tandemlab.plots.stations import Pair
+from tandemlab.plots.view import View
 from tandemlab.results.types import Equilibrium, ObservableOptimum
 
 
-def observable_figures(result: ObservableOptimum, stations: Pair) -> dict[str, Figure]:
+def observable_figures(result: ObservableOptimum, view: View) -> dict[str, Figure]:
     return {"prices": figure_of([partial(_falling_prices, result)], title_of(result.model))}
 
 
-def equilibrium_figures(result: Equilibrium, stations: Pair) -> dict[str, Figure]:
+def equilibrium_figures(result: Equilibrium, view: View) -> dict[str, Figure]:
     assert isinstance(result.model, DiscreteTimeQueue)
     return {"gain": figure_of([partial(_gain_by_price, result.model, result)], title_of(result.model))}
 

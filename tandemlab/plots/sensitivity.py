@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tandemlab.plots.canvas import COLOURS, figure_of, heading, plain, title_of
-from tandemlab.plots.stations import Pair
+from tandemlab.plots.view import View
 from tandemlab.reports.sensitivity import ranked, subject
 from tandemlab.results.sensitivity import Sensitivity
 
@@ -16,7 +16,7 @@ from tandemlab.results.sensitivity import Sensitivity
 MOST_BARS = 18
 
 
-def figures(result: Sensitivity, stations: Pair) -> dict[str, Figure]:
+def figures(result: Sensitivity, view: View) -> dict[str, Figure]:
     return {"investments": figure_of([partial(_bars, result)], title_of(result.model))}
 
 

@@ -25,7 +25,7 @@ def chosen_stations(model: Model, stations: Iterable[int | str] | None) -> Pair:
         return 0, 1
     names = [station.name for station in model.stations] if isinstance(model, Line) else [None]
     given = stations.split(",") if isinstance(stations, str) else stations
-    places = [_place(names, station) for station in given] if isinstance(given, Iterable) else []
+    places = [station_place(names, station) for station in given] if isinstance(given, Iterable) else []
     if len(places) != 2 or places[0] == places[1]:
         raise InputError(
             f"stations = {show(stations)}: give two different stations, by name or counted from 1, "
@@ -34,8 +34,8 @@ def chosen_stations(model: Model, stations: Iterable[int | str] | None) -> Pair:
     return places[0], places[1]
 
 
-def _place(names: Sequence[str | None], station: object) -> int:
-    """Digits are a station's number before they are a name."""
+def station_place(names: Sequence[str | None], station: object) -> int:
+    """Counted from 0. Digits are a station's number before they are a name."""
     text = str(station).strip()
     number = int(text) if text.isdecimal() and len(text) < 10 else None
     if number is not None and 1 <= number <= len(names):

@@ -12,7 +12,7 @@ from matplotlib.ticker import PercentFormatter
 
 from tandemlab.model.line import Line
 from tandemlab.plots.canvas import COLOURS, figure_of, heading, plain, title_of
-from tandemlab.plots.stations import Pair
+from tandemlab.plots.view import View
 from tandemlab.reports.digits import supported
 from tandemlab.reports.names import station_names
 from tandemlab.results.throughput import Throughput
@@ -30,7 +30,7 @@ _LEAST_LABELLED = 0.05
 _BARS = 12
 
 
-def figures(result: Throughput, stations: Pair) -> dict[str, Figure]:
+def figures(result: Throughput, view: View) -> dict[str, Figure]:
     assert isinstance(result.model, Line) and result.time_shares
     passed = f"throughput {supported(result.throughput, result.throughput_bounds, 6)}"
     return {"time-shares": time_share_figure(result.model, result.time_shares, passed)}
