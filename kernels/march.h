@@ -7,8 +7,6 @@
 
 /* Longer steps, times the rate, are not stable. */
 #define LONGEST_STEP 1.2
-/* Four times the integral over a step of the greatest of the control points' weights, rounded up. */
-#define GAP_FACTOR 2.22
 /* A step aims at this share of the error that may still be spent, and is taken again if it spends more than half. */
 #define AIMED_SHARE 0.125
 /* The slopes differ by about this much of the greatest entry of x, times the rate, through rounding alone. */
@@ -69,7 +67,7 @@ static void defect_part(void *task, int part, int parts) {
         vec early = second - (first + 2 * middle) * (1.0 / 3), late = third - (2 * middle + last) * (1.0 / 3);
         vec gap = larger(0.25 * (first + second + third + last) - load_some(s->centre + i, n), zero);
         vec above = 0.25 * (larger(early, zero) + larger(late, zero));
-        vec below = 0.25 * (larger(-early, zero) + larger(-late, zero)) + GAP_FACTOR * gap;
+        vec below = 0.25 * (larger(-early, zero) + larger(-late, zero)) + gap;
         vec defect = step * larger(above, below);
         if (n >= LANES) store(s->centre + i, defect);
         else memcpy(s->centre + i, &defect, n * sizeof(double));

@@ -18,7 +18,7 @@ from tandemlab.solvers.job import Job
 from tandemlab.solvers.problem import Problem, Want
 from tandemlab.solvers.solve import Part, Solution, solve
 from tandemlab.solvers.time.clock import SETTLING
-from tandemlab.solvers.time.horizon import EACH_SIDE, VALUES, Overrun, Stepper
+from tandemlab.solvers.time.horizon import EACH_SIDE, STEP_COST, VALUES, Overrun, Stepper
 
 Decide = Callable[[Any, Floats], NDArray[Any]]
 """From an operator and a vector of values: a policy over the owned states, with one axis before theirs."""
@@ -93,6 +93,8 @@ class _Events(NamedTuple):
 
     rate: float
     limit: float
+    cost: int
+    """Of passing the time of one tick, in ticks."""
 
     def refusal(self, horizon: float, why: str) -> TooLargeError:
         return TooLargeError(
@@ -111,7 +113,7 @@ def _stepped(
     def step(part: Part) -> Any:
         operator, box = cast(Bellman, part.operator), part.iterate.box
         stepper = Stepper(operator, part.watch, horizon, start)
-        events = _Events(stepper.rate, stepper.limit)
+        events = _Events(stepper.rate, stepper.limit, STEP_COST if operator.has_choices else 1)
         if within_limit and events.rate * horizon > events.limit and not stepper.has_begun:
             return events
         try:
@@ -177,6 +179,6 @@ def _by_long_run(
             value, bounds, solution.arrays[BIAS], policy, solution.proved.steps, solution.method, ()
         )
     ticks = SETTLING * events.rate * (most - least) / (richest - poorest or math.inf)
-    if ticks > events.limit:
-        raise events.refusal(horizon, f"the start is felt for some {ticks:.0e} of them")
+    if ticks * events.cost > events.limit:
+        raise events.refusal(horizon, f"the start is felt for some {ticks:.0e} of them, too many to step through")
     return None

@@ -27,7 +27,7 @@ ROUND_OFFS = 8
 # A value below this share of the greatest is 0 for all that steps can tell, and sets no goal for them.
 UNRESOLVED = 1e-12
 # A step of a march costs about so many ticks.
-STEP_COST = 8
+STEP_COST = 6
 # A march is repeated if the value turns out smaller than its error was planned for.
 MOST_MARCHES = 3
 
