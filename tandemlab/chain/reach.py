@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from operator import mul
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -98,24 +98,40 @@ def marked(box: Box, state: Shape) -> Marks:
     return marks
 
 
+class Ends(NamedTuple):
+    """A closed class, a `state` in it, and a `stray` state that never reaches it, if there is one."""
+
+    closed: Marks
+    state: Shape
+    stray: Shape | None
+
+    @classmethod
+    def of(cls, graph: Graph, among: Marks | None = None) -> Ends:
+        """Collective: a class that one of these states leads to."""
+        picked = graph.pick(np.ones(graph.box.size, bool) if among is None else among)
+        while picked:
+            start, state = picked
+            ahead, behind = graph.flood(start, backward=False), graph.flood(start, backward=True)
+            picked = graph.pick(ahead & ~behind)
+        stray = graph.pick(~behind)
+        return cls(ahead, state, stray[1] if stray else None)
+
+
 def recurrent_states(chain: LocalChain) -> Marks | None:
     """Mark the chain's one closed class; None if that is every state. Several closed classes are refused."""
-    return closed_class(Graph.of(chain))
-
-
-def closed_class(graph: Graph) -> Marks | None:
-    picked = graph.pick(np.ones(graph.box.size, bool))
-    while picked:
-        start, state = picked
-        ahead, behind = graph.flood(start, backward=False), graph.flood(start, backward=True)
-        picked = graph.pick(ahead & ~behind)
-    if stray := graph.pick(~behind):
+    closed, state, stray = Ends.of(Graph.of(chain))
+    if stray:
         raise InputError(
             f"the chain has several closed classes, so its long-run behaviour depends on where it starts: "
-            f"state {state} is recurrent, and state {stray[1]} never reaches it. Give `start`, if only one "
+            f"state {state} is recurrent, and state {stray} never reaches it. Give `start`, if only one "
             "class can be reached from there"
         )
-    return ahead if graph.pick(~ahead) else None
+    return None if everywhere(chain.box, closed) else closed
+
+
+def everywhere(box: Box, marks: Marks) -> bool:
+    """Collective."""
+    return not box.team.max(not box.owned(marks).all())
 
 
 def hang_together(chain: LocalChain, members: Marks, within: Marks) -> bool:

@@ -13,10 +13,10 @@ from tandemlab.chain.events import Event, at_rate
 from tandemlab.chain.local import LocalChain, Move
 from tandemlab.chain.menus import Menu
 from tandemlab.chain.options import Link, Option
-from tandemlab.chain.reach import Graph, first_state, ways_back
+from tandemlab.chain.reach import Graph, everywhere, first_state, ways_back
 from tandemlab.chain.tables import RowTable, summed
 from tandemlab.control.actions import Activity, Terms
-from tandemlab.control.paths import Paths, everywhere
+from tandemlab.control.paths import Paths
 from tandemlab.control.reading import RegionReader
 from tandemlab.errors import InputError
 from tandemlab.inputs.values import show
@@ -27,10 +27,33 @@ from tandemlab.solvers.criterion import Criterion
 LEAST_DIFFERENCE = 0.01
 
 
+class SeveralEnds(InputError):
+    """No actions leave the classes of these two `states`. Their gains are best compared one at a time."""
+
+    def __init__(self, *states: Shape) -> None:
+        super().__init__(*states)
+        self.states = states
+
+
+def differing_gains(rich: Shape, least: float, poor: Shape, most: float, start: Shape | None) -> InputError:
+    advice = "Give `start`, so that only the states that it reaches count, or"
+    if start:
+        advice = (
+            f"Both are reached from start = {start}: give a `start` that reaches only one, forbid the way to "
+            "the other with `allowed`, or"
+        )
+    return InputError(
+        f"the optimal gain differs between states: it is at least about {least:.6g} from {rich}, and at most "
+        f"about {most:.6g} from {poor}. {advice} ask for a `discount` or a `horizon`"
+    )
+
+
 class ProcessBellman(Bellman):
     """In the long run only the states count that a `start` has `reached`. The others soon lead back to it."""
 
-    def __init__(self, terms: Terms, criterion: Criterion, box: Box) -> None:
+    def __init__(self, terms: Terms, criterion: Criterion, box: Box, one_end: bool = False) -> None:
+        """With `one_end`, a step that fails raises `SeveralEnds` if there are several."""
+        self._one_end = one_end
         self.box, self._terms, self._criterion = box, terms, criterion
         self._reader = RegionReader(terms.shape, box.region)
         self._links: dict[Event, Link] = {}
@@ -130,10 +153,13 @@ class ProcessBellman(Bellman):
         """The gain is low where no actions lead to a high T, and high where the best lead to no low T."""
         if self._communicates is None and not self.discount:
             self._communicates = self._paths.communicate(self._from)
+            if self._one_end and not self._communicates and (ends := self._paths.two_ends()):
+                raise SeveralEnds(*ends)
         if self.discount or self._communicates:
             return
         box, middle, margin = self.box, (low + high) / 2, max(LEAST_DIFFERENCE * (high - low), noise)
         excess, counted = box.vector(0, self.chain.precision), True if self.reached is None else self.reached
+        box.exchange(bias)
         self.improve(bias, 0.0, excess, middle, margin)
         poor = ~self._paths.possible().flood(excess > -1, backward=True) & counted
         if everywhere(box, ~poor):
@@ -143,14 +169,4 @@ class ProcessBellman(Bellman):
             return
         most = middle + margin * box.range(np.where(poor, excess, -1 / LEAST_DIFFERENCE))[1]
         least = middle + margin * box.range(np.where(rich, excess, 1 / LEAST_DIFFERENCE))[0]
-        advice = "Give `start`, so that only the states that it reaches count, or"
-        if self._from:
-            advice = (
-                f"Both are reached from start = {self._from}: give a `start` that reaches only one, forbid "
-                "the way to the other with `allowed`, or"
-            )
-        raise InputError(
-            f"the optimal gain differs between states: it is at least about {least:.6g} from "
-            f"{first_state(box, rich)}, and at most about {most:.6g} from {first_state(box, poor)}. "
-            f"{advice} ask for a `discount` or a `horizon`"
-        )
+        raise differing_gains(first_state(box, rich), least, first_state(box, poor), most, self._from)

@@ -18,7 +18,7 @@ from tandemlab.control.actions import Activity, Pace, Terms
 from tandemlab.control.bellman import ProcessBellman
 from tandemlab.control.chains import NO_BIAS, GeneralChain, chain_problem, pin_bias
 from tandemlab.control.policy import Chosen, Following, GivenActions
-from tandemlab.control.problems import process_problem
+from tandemlab.control.problems import mode_axes, process_problem
 from tandemlab.model.process import DecisionProcess
 from tandemlab.results.processes import Actions, ProcessEvaluation, ProcessValue, action_type
 from tandemlab.results.timed import timed_keys
@@ -75,7 +75,10 @@ class _Evaluation:
             return ProcessBellman(terms, criterion, iterate.box)
 
         problem = process_problem(terms, criterion, TASK)
-        return replace(problem, open=opened, inputs=self._given.spread, smaller=lambda: None)
+        structure = replace(problem.structure, late=mode_axes(self._terms))
+        return replace(
+            problem, structure=structure, open=opened, inputs=self._given.spread, smaller=lambda: None
+        )
 
     def in_the_long_run(self, criterion: Criterion, job: Job) -> ProcessEvaluation:
         process, events, start = self._process, self._following.events(), criterion.start
@@ -83,6 +86,7 @@ class _Evaluation:
         def opened(box: Box, inputs: Mapping[str, Floats]) -> GeneralChain:
             self._read(box, inputs)
             chain = GeneralChain(events, partial(self._following.reward, box.region), start, box)
+            chain.switches = bool(process.decisions)
             chain.rewards  # noqa: B018  (a reward that is refused is refused before the law is sought)
             return chain
 
@@ -91,7 +95,7 @@ class _Evaluation:
             missing = pin_bias(part, cast(GeneralChain, part.operator).reached, start)
             return missing, tuple(box.marginals(law, (axis,)) for axis in range(box.axes))
 
-        structure = Structure(process.box, [event.shift for event in events])
+        structure = Structure(process.box, [event.shift for event in events], late=mode_axes(self._terms))
         problem = chain_problem(TASK, structure, sum(map(is_stored_by_state, events)), start, opened)
         solution = solve(
             replace(problem, inputs=self._given.spread), job, want=Want.LAW | Want.BIAS, read=read

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tandemlab.chain.arrays import Floats
+from tandemlab.chain.arrays import Floats, Shape
 from tandemlab.control.actions import Terms
-from tandemlab.control.bellman import ProcessBellman
+from tandemlab.control.bellman import ProcessBellman, SeveralEnds, differing_gains
 from tandemlab.control.chains import pin_bias
 from tandemlab.control.menus import with_menus
 from tandemlab.control.problems import process_problem
@@ -22,12 +25,15 @@ from tandemlab.results.types import statistics
 from tandemlab.solvers.criterion import Criterion
 from tandemlab.solvers.iterate import BIAS
 from tandemlab.solvers.job import Job
+from tandemlab.solvers.journal import Journal
 from tandemlab.solvers.problem import Problem
-from tandemlab.solvers.solve import solve
+from tandemlab.solvers.solve import Solution, solve
 from tandemlab.solvers.stages import Stage
 from tandemlab.solvers.values import solve_values
 
 TASK = "best actions"
+# Two closed classes are solved to this tolerance, to tell whether their gains differ.
+APART = 1e-5
 NO_BIAS = (
     "every policy ends in one closed class, and the gain is proved on that. In the other states the bias is "
     "NaN and the actions mean nothing: it did not converge there, as where they take an enormous time to "
@@ -52,13 +58,7 @@ def process_optimum(
         found = solve_values(partial(optimal_problem, process), criterion, job, decide)
         keys = timed_keys(found, criterion, job, process, process.box)
         return ProcessValue(actions=Actions.of(process, job, found.policy), optimal=True, **keys)
-    try:
-        solution, policy = solve(optimal_problem(process, criterion), job), None
-    except ConvergenceError as error:
-        error.add_note(
-            "Some states may take an enormous time to leave. A discount or a horizon would still do."
-        )
-        raise
+    solution, policy = _in_the_long_run(with_menus(Terms.of(process)), criterion, job), None
     if part := solution.part:
         operator, box, bias = cast(ProcessBellman, part.operator), part.iterate.box, part.iterate.bias
         policy = (slice(0, len(process.decisions)), *box.region), decide(operator, bias)
@@ -74,3 +74,33 @@ def process_optimum(
         + (NO_BIAS,) * (solution.stage is Stage.CLOSED_CLASS),
         **statistics(job, process, process.states, solution.method),
     )
+
+
+def _in_the_long_run(terms: Terms, criterion: Criterion, job: Job) -> Solution:
+    try:
+        try:
+            return solve(process_problem(terms, criterion, TASK, one_end=True), job)
+        except SeveralEnds as several:
+            states = several.states
+        _compare_ends(terms, states, criterion.start, job)
+        return solve(process_problem(terms, criterion, TASK), job)
+    except ConvergenceError as error:
+        error.add_note(
+            "Some states may take an enormous time to leave. A discount or a horizon would still do."
+        )
+        raise
+
+
+def _compare_ends(terms: Terms, states: Sequence[Shape], start: Shape | None, job: Job) -> None:
+    """Refuse, if a rough solve from each of two states proves their gains apart.
+
+    Classes may interleave, as even and odd stocks do. Cycles cannot then solve for both at once.
+    """
+    rough = replace(job.with_settings(tol=max(job.settings.tol, APART)), journal=Journal())
+    with suppress(ConvergenceError):
+        (poor, poor_state), (rich, rich_state) = sorted(
+            (solve(process_problem(terms, Criterion(start=state), TASK), rough).proved.bounds, state)
+            for state in states
+        )
+        if rich[0] - poor[1] > APART * max(map(abs, (*poor, *rich))):
+            raise differing_gains(rich_state, rich[0], poor_state, poor[1], start)

@@ -12,10 +12,9 @@ from tandemlab.chain.arrays import Shape
 from tandemlab.chain.box import Box
 from tandemlab.chain.events import Event, rates_in
 from tandemlab.chain.local import Move
-from tandemlab.chain.reach import Graph, Marks, closed_class, first_state, marked
+from tandemlab.chain.reach import Ends, Graph, Marks, everywhere, first_state, marked
 from tandemlab.control.actions import Activity, Terms
 from tandemlab.control.reading import RegionReader
-from tandemlab.errors import InputError
 
 
 class Paths:
@@ -78,14 +77,19 @@ class Paths:
             return False
         return everywhere(self._box, graph.flood(first, backward=True))
 
+    def two_ends(self) -> tuple[Shape, Shape] | None:
+        """A state in each of two classes that no actions leave, if there are several."""
+        graph = self.possible()
+        if (first := Ends.of(graph)).stray is None:
+            return None
+        second = Ends.of(graph, marked(self._box, first.stray))
+        return first_state(self._box, first.closed), first_state(self._box, second.closed)
+
     def certain_end(self) -> Shape | None:
         """A state of the closed class in which every policy ends, unless that is the whole box, or none."""
         box = self._box
-        try:
-            closed = closed_class(self.possible())
-        except InputError:
-            return None
-        if closed is None:
+        closed, _, stray = Ends.of(self.possible())
+        if stray or everywhere(box, closed):
             return None
         certain = self._graph(lambda shift: self._forced(lambda other: other == shift))
         ending = closed
@@ -98,10 +102,6 @@ class Paths:
 
     def _lands_in(self, states: Marks, shift: Shape) -> Marks:
         return self._box.owned(np.roll(states, -sum(map(mul, shift, self._box.strides))))
-
-
-def everywhere(box: Box, marks: Marks) -> bool:
-    return not box.team.max(not box.owned(marks).all())
 
 
 def _any(marks: Iterator[Marks]) -> Marks:

@@ -18,18 +18,18 @@ from tandemlab.solvers.problem import Problem, Vectors
 from tandemlab.solvers.time.horizon import Stepper
 
 
-def process_problem(terms: Terms, criterion: Criterion, task: str) -> Problem:
+def process_problem(terms: Terms, criterion: Criterion, task: str, one_end: bool = False) -> Problem:
     returns = steps_towards(criterion.start, terms.shape) if criterion.is_long_run and criterion.start else []
 
     def smaller() -> Problem | None:
         small = smaller_process(terms, criterion)
-        return small and process_problem(*small, task)
+        return small and process_problem(*small, task, one_end)
 
     problem = Problem(
         task,
         Structure(terms.shape, terms.shifts() + returns, late=mode_axes(terms)),
         _vectors(terms, len(returns)),
-        lambda iterate, _: ProcessBellman(terms, criterion, iterate.box),
+        lambda iterate, _: ProcessBellman(terms, criterion, iterate.box, one_end),
         smaller=smaller,
     )
     return problem if criterion.horizon is None else problem.beside(Stepper.vectors(bool(terms.decisions)))

@@ -163,9 +163,6 @@ class Bellman:
     def make_exact(self) -> bool:
         return False
 
-    def check_gains(self, bias: Floats, low: float, high: float, noise: float) -> None:
-        pass
-
 
 def _tables(tables: Sequence[RowTable]) -> list[_kernels.Table]:
     return [_kernels.Table(*table) for table in tables]

@@ -15,7 +15,8 @@ from tandemlab.chain.tables import RowTable
 
 
 class FixedPolicy:
-    has_choices, switches, discount = False, False, 0.0
+    has_choices, discount = False, 0.0
+    switches = False
 
     def __init__(self, chain: LocalChain, rewards: Callable[[], Floats], irreducible: bool = False) -> None:
         """The rewards take no memory until a bias is sought."""
@@ -68,9 +69,6 @@ class FixedPolicy:
     def improve(self, bias: Floats, slack: float, residual: Reals | None, centre: float, unit: float) -> None:
         with self.chain.box.team.watch("kernels"):
             _kernels.bellman(self._control, bias, residual=residual, centre=centre, unit=unit)
-
-    def check_gains(self, bias: Floats, low: float, high: float, noise: float) -> None:
-        """`recurrent` has refused several closed classes."""
 
     def follow(self, bias: Floats) -> Floats:
         self.chain = self.exact_chain

@@ -15,7 +15,7 @@ from tandemlab.errors import ConvergenceError
 from tandemlab.solvers.bracket import EPSILON, Outcome, Status, relative_width, verdict
 from tandemlab.solvers.correction import Corrector, Goal
 from tandemlab.solvers.multilevel.tactics import Tactics
-from tandemlab.solvers.problem import Operator
+from tandemlab.solvers.problem import Operator, Reducible
 from tandemlab.solvers.watch import Watch
 
 log = logging.getLogger("tandemlab")
@@ -94,16 +94,23 @@ class PolicyIteration:
         status = Status.SOLVED
         if not (watch.error <= self._tol or watch.enough(low, high)):
             stuck = self.width > LEAST_PROGRESS * previous_width
-            rate = self.rate + self.operator.discount if stuck else 0.0
-            round_off = EPSILON * max(map(abs, box.range(self.bias))) * rate if stuck else 0.0
-            floor, scale = tactics.round_offs * round_off, self.operator.reward_scale
+            floor, scale = self._floor(tactics) if stuck else 0.0, self.operator.reward_scale
             status = verdict(low, high, self._tol, stuck=stuck, floor=floor, reward_scale=scale)
             if stuck and self.shift:
-                self.operator.check_gains(self.bias, low, high, floor)
+                self.check_gains(tactics)
         if status is not Status.OPEN and self._certify and self.operator.make_exact():
             self.proved, self.best_width = (-math.inf, math.inf), math.inf
             return self._judge(tactics, previous_width=math.inf)
         return status
+
+    def _floor(self, tactics: Tactics) -> float:
+        size = max(map(abs, self.watch.iterate.box.range(self.bias)))
+        return tactics.round_offs * EPSILON * size * (self.rate + self.operator.discount)
+
+    def check_gains(self, tactics: Tactics) -> None:
+        """Steps also fail, or stick, if there is no one gain to find."""
+        if isinstance(self.operator, Reducible):
+            self.operator.check_gains(self.bias, self.low, self.high, self._floor(tactics))
 
     def _goal(self, tactics: Tactics) -> Goal:
         """For the next linear solve."""

@@ -68,13 +68,13 @@ class Operator(Protocol):
         Near-ties may be blended, so that T moves by less than `slack`.
         """
 
-    def check_gains(self, bias: Floats, low: float, high: float, noise: float) -> None:
-        """After `bracket`: refuse, if T proves that the optimal gain differs between states."""
-
 
 @runtime_checkable
 class Reducible(Operator, Protocol):
-    """An operator whose process may have states that every policy leaves for good."""
+    """An operator whose process may have states that do not all lead to each other."""
+
+    def check_gains(self, bias: Floats, low: float, high: float, noise: float) -> None:
+        """Collective: refuse, if T, which lies in this bracket, proves that the optimal gains differ."""
 
     def keep_to_closed_class(self) -> bool:
         """Collective: let only the closed class count in which every policy ends. False if there is none."""

@@ -231,6 +231,7 @@ def _by_cycles(iteration: PolicyIteration, method: Method) -> Proof:
             return Proof(answering, iteration.outcome(status), iteration.bias)
         if status in (Status.NO_BIAS_FITS, Status.OVERDUE):
             break
+        iteration.check_gains(tactics)
     raise iteration.failure(status)
 
 

@@ -180,5 +180,7 @@ def _by_long_run(
         )
     ticks = SETTLING * events.rate * (most - least) / (richest - poorest or math.inf)
     if ticks * events.cost > events.limit:
-        raise events.refusal(horizon, f"the start is felt for some {ticks:.0e} of them, too many to step through")
+        raise events.refusal(
+            horizon, f"the start is felt for some {ticks:.0e} of them, too many to step through"
+        )
     return None
