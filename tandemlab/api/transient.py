@@ -64,6 +64,8 @@ def _outset(start: Any, shape: Shape) -> Outset:
     law = start if isinstance(start, StateArray) else StateArray.of(floats("start", start))
     team = Team(law.comm)
     total, least = team.sum(float(law.local.sum())), -team.max(-float(law.local.min(initial=0)))
-    if not (least >= 0 and abs(total - 1) <= TOTAL_ERROR):
-        raise InputError(f"start, as a law, must be at least 0 everywhere and sum to 1, not to {total:.9g}")
+    if not least >= 0:
+        raise InputError("start, as a law, must be at least 0 in every state, and not NaN")
+    if not abs(total - 1) <= TOTAL_ERROR:
+        raise InputError(f"start, as a law, must sum to 1, not to {total:.9g}")
     return Outset(None, law)

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
+from contextlib import suppress
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tandemlab.chain.arrays import Floats, Region, StateArray
+from tandemlab.chain.box import c_strides
 from tandemlab.chain.events import Event, at_rate, rates_in
 from tandemlab.chain.reach import Marks
-from tandemlab.chain.values import check_fit, read
+from tandemlab.chain.team import Team
+from tandemlab.chain.values import check_fit, read, slabs
 from tandemlab.control.actions import Activity, Terms
 from tandemlab.control.reading import EVERYWHERE, RegionReader
 from tandemlab.errors import InputError
@@ -22,6 +26,9 @@ from tandemlab.results.processes import action_type
 
 Chosen = list[NDArray[Any]]
 """For each decision, its actions in a region, shaped to broadcast over it."""
+
+# Any large odd number spreads the states' numbers over all 64 bits.
+_MIXER = np.uint64(0xBF58476D1CE4E5B9)
 
 
 class GivenActions:
@@ -54,44 +61,72 @@ class GivenActions:
         """Those that lie on several ranks, by the place of their decision."""
 
     def _checked(self, name: Hashable, given: Any) -> Any:
-        labels, shape = list(self._process.decisions[name]), self._process.box
-        if isinstance(given, str):
-            if given not in labels:
-                choices = suggestion(given, list(map(str, labels)))
-                raise InputError(f"decision {show(name)} has no action {show(given)}; {choices}")
-            return labels.index(given)
+        shape, what = self._process.box, f"the actions of {show(name)}"
         if isinstance(given, StateArray) and given.comm is not None:
             if given.shape != shape:
-                raise InputError(
-                    f"the actions of {show(name)} have shape {given.shape}, but the box is {shape}"
-                )
-        else:
-            check_fit(given, shape, f"the actions of {show(name)}")
-        return given
+                raise InputError(f"{what} have shape {given.shape}, but the box is {shape}")
+            return given
+        if callable(given):
+            return lambda region: self._numbered(name, _called(given, what, region))
+        numbers = self._numbered(name, given)
+        check_fit(numbers, shape, what)
+        return numbers
+
+    def _numbered(self, name: Hashable, given: Any) -> Any:
+        """Text names actions, even if it reads as a number."""
+        if isinstance(given, list | tuple | str | np.ndarray):
+            with suppress(ValueError):
+                given = np.asarray(given) if np.asarray(given).dtype.kind in "UO" else given
+        if not isinstance(given, np.ndarray) or not (given.size and isinstance(given.flat[0], str)):
+            return given
+        labels = {label: place for place, label in enumerate(self._process.decisions[name])}
+        words, which = np.unique(given.astype(str), return_inverse=True)
+        for word in words.tolist():
+            if word not in labels:
+                choices = suggestion(word, list(map(str, labels)))
+                raise InputError(f"decision {show(name)} has no action {show(word)}; {choices}")
+        return np.array([labels[word] for word in words.tolist()])[which].reshape(given.shape)
 
     def read(self, region: Region, inputs: Mapping[str, NDArray[Any]] | None = None) -> Chosen:
         """`inputs` has this region of those that are `spread`."""
-        chosen, process = [], self._process
-        for place, ((name, actions), given) in enumerate(
-            zip(process.decisions.items(), self._given, strict=True)
-        ):
-            what = f"the actions of {show(name)}"
-            if inputs and str(place) in inputs:
-                numbers = inputs[str(place)]
-            else:
-                numbers = read(
-                    partial(_called, given, what) if callable(given) else given, process.box, region, what
-                )
-            sound = (numbers >= 0) & (numbers < len(actions))
-            if numbers.dtype.kind == "f":
-                sound &= numbers == np.floor(numbers)
-            if state := RegionReader(process.box, region).first(~sound):
-                raise InputError(
-                    f"{what} hold {numbers.flat[sound.argmin()]} in state {state}; each must be a whole "
-                    f"number from 0 to {len(actions) - 1}, which counts the actions in the order given"
-                )
-            chosen.append(numbers.astype(action_type(process)))
-        return chosen
+        return [
+            self._read(place, region, (inputs or {}).get(str(place))) for place in range(len(self._given))
+        ]
+
+    def _read(self, place: int, region: Region, numbers: NDArray[Any] | None) -> NDArray[Any]:
+        process = self._process
+        name, actions = list(process.decisions.items())[place]
+        what = f"the actions of {show(name)}"
+        numbers = read(self._given[place], process.box, region, what) if numbers is None else numbers
+        sound = (numbers >= 0) & (numbers < len(actions))
+        if numbers.dtype.kind == "f":
+            sound &= numbers == np.floor(numbers)
+        if state := RegionReader(process.box, region).first(~sound):
+            raise InputError(
+                f"{what} hold {numbers.flat[sound.argmin()]} in state {state}; each must be a whole number "
+                f"from 0 to {len(actions) - 1}, which counts the actions in the order given"
+            )
+        return numbers.astype(action_type(process))
+
+    def checksum(self, team: Team) -> int:
+        """Collective: the same for the same actions, in any form and on any number of ranks."""
+        shape, count = self._process.box, len(self._given)
+
+        def part(place: int, region: Region, own: NDArray[Any] | None) -> int:
+            cells = np.ix_(*(np.arange(part.start, part.stop, dtype=np.uint64) for part in region))
+            states = sum(at * np.uint64(stride) for at, stride in zip(cells, c_strides(shape), strict=True))
+            keys = (states * np.uint64(count) + np.uint64(place + 1)) * _MIXER
+            keys ^= keys >> np.uint64(29)
+            return int(
+                (keys * _MIXER * self._read(place, region, own).astype(np.uint64)).sum(dtype=np.uint64)
+            )
+
+        def parts(place: int) -> int:
+            if (spread := self.spread.get(str(place))) is not None:
+                return part(place, spread.region, spread.local)
+            return sum(part(place, slab, None) for slab in islice(slabs(shape), team.rank, None, team.size))
+
+        return sum(team.collect(team.agree(lambda: sum(map(parts, range(count)))))) % 2**64 >> 12
 
 
 def _called(function: Callable[..., Any], what: str, region: Region) -> Any:

@@ -133,6 +133,7 @@ class _Run:
         box.owned(law)[...] = (
             inputs["outset"] if self._outset.state is None else box.owned(marked(box, self._outset.state))
         )
+        law /= box.total(law)
         too_long = _TooLong(clock.rate * self._moments[-1], most_ticks(states, box.team.size), clock.rate)
         found: Iterable[Floats]
         if squares_pay(states, states, too_long.ticks, box.team.size):

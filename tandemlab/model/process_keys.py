@@ -58,8 +58,10 @@ class Arrays:
 
 
 def _digest(heading: object, parts: Any) -> str:
+    """Without a heading that says how the parts fit together, each counts with its shape."""
     digest = hashlib.sha256(repr(heading).encode())
     for part in parts:
+        digest.update(repr(part.shape).encode() * (heading is None))
         digest.update(np.ascontiguousarray(part, "<f8").data)
     return digest.hexdigest()[:32]
 
@@ -111,12 +113,15 @@ class ProcessKeys:
         if id(values) not in self._digests:
             regions = (read(values, self._shape, slab) for slab in slabs(self._shape))
             self._digests[id(values)] = (
-                values.digest if isinstance(values, Unstored) else _digest("", regions)
+                values.digest if isinstance(values, Unstored) else _digest(None, regions)
             )
         return {"unstored": self._digests[id(values)]}
 
 
-def _name(name: Hashable) -> str | int | float:
+def _name(name: Hashable) -> Any:
+    """A tuple becomes a list, and what JSON has no form for becomes its text."""
+    if isinstance(name, tuple):
+        return list(map(_name, name))
     if isinstance(name, Integral):
         return int(name)
     return float(name) if isinstance(name, Real) and math.isfinite(name) else str(name)

@@ -30,7 +30,8 @@ SETTLED = 1e-4
 LEAST_PROGRESS = 0.7
 # A damped step looks this many times as far ahead as the last, unless that one has widened the bracket.
 HORIZON_GROWTH = 2.0
-# Steps are overdue once so many have not halved the best bracket. Hard lines need a tenth of them in all.
+# Ten times what hard lines need. A border between actions may move only one state in a step, so where there
+# are such borders the count starts anew whenever the bracket has halved.
 MOST_STEPS = 300
 
 
@@ -88,7 +89,7 @@ class PolicyIteration:
         log.debug("%s, %d states: gain in [%.12g, %.12g]", watch.task, math.prod(box.shape), low, high)
         self.proved = max(self.proved[0], low), min(self.proved[1], high)
         self.best_width = min(self.best_width, self.width)
-        if self.best_width < self._halved[1] / 2:
+        if self.operator.switches and self.best_width < self._halved[1] / 2:
             self._halved = self.steps, self.best_width
         watch.error, watch.target = relative_width(low, high), self._tol
         status = Status.SOLVED

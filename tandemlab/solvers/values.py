@@ -178,6 +178,8 @@ def _by_long_run(
         return Valued(
             value, bounds, solution.arrays[BIAS], policy, solution.proved.steps, solution.method, ()
         )
+    if horizon * EPSILON * (most - least) * events.rate > tol * max(abs(value), most - least):
+        raise events.refusal(horizon, "round-off in a gain near 0 would add up to more than the tolerance")
     ticks = SETTLING * events.rate * (most - least) / (richest - poorest or math.inf)
     if ticks * events.cost > events.limit:
         raise events.refusal(

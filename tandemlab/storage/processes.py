@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any, TypeVar
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -65,11 +65,23 @@ def stored_process(keys: Mapping[str, Any], packed: NDArray[np.uint8]) -> Decisi
             for each in stored["events"]
         ]
 
-    decisions = {
-        decision["name"]: {
-            action["name"]: given(Action(events(action)), action, "reward", "allowed")
-            for action in decision["actions"]
-        }
-        for decision in keys["decisions"]
-    }
+    def actions(decision: Mapping[str, Any]) -> dict[Hashable, Action]:
+        return _named(
+            decision["actions"], lambda each: given(Action(events(each)), each, "reward", "allowed")
+        )
+
+    decisions = _named(keys["decisions"], actions)
     return given(DecisionProcess(keys["box"], events(keys), decisions=decisions), keys, "reward")
+
+
+def _named(entries: list[dict[str, Any]], part: Callable[[dict[str, Any]], T]) -> dict[Hashable, T]:
+    """Two names that were stored as the same text are told apart by their places."""
+    named: dict[Hashable, T] = {}
+    for place, entry in enumerate(entries):
+        name = _hashable(entry["name"])
+        named[(name, place) if name in named else name] = part(entry)
+    return named
+
+
+def _hashable(name: Any) -> Hashable:
+    return tuple(map(_hashable, name)) if isinstance(name, list) else cast(Hashable, name)

@@ -109,7 +109,7 @@ def test_a_chain_without_events_stays_where_it_is():
         ([np.inf], None, "finite"),
         (1, (2,), "must be a state"),
         (1, [0.5, 0.6], "sum to 1, not to 1.1"),
-        (1, [np.nan, 1], "sum to 1"),
+        (1, [np.nan, 1], "not NaN"),
         (1, [-0.5, 1.5], "at least 0(?!.*not to 1$)"),
     ],
 )
