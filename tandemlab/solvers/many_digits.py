@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from tandemlab.chain.arrays import Floats
 from tandemlab.solvers.direct import Elimination, band_width
-from tandemlab.solvers.problem import Operator, Unichain
+from tandemlab.solvers.problem import Operator
 
 Decimals = NDArray[Any]
 
@@ -36,14 +36,14 @@ def is_affordable(operator: Operator) -> bool:
 
 
 def exact_policy_iteration(
-    operator: Unichain, bias: Floats, pause: Callable[[], None]
+    operator: Operator, follow: Callable[[Floats], Floats], bias: Floats, pause: Callable[[], None]
 ) -> tuple[float, Decimals]:
     """From the policy that `bias` suggests: a gain, and a bias that suggests a policy which earns it.
 
     Every state must reach state 0. Each step is exact, so the gain never falls.
     """
     suggesting: Decimals = bias
-    rewards = operator.follow(bias)
+    rewards = follow(bias)
     elimination = Elimination(operator.chain)
     with decimal.localcontext(prec=2 * SPARE_DIGITS, Emax=decimal.MAX_EMAX, Emin=decimal.MIN_EMIN) as context:
         for _ in range(MOST_STEPS):
@@ -56,7 +56,7 @@ def exact_policy_iteration(
             exact = np.empty_like(banded)
             exact[order] = banded / Decimal(unit)
             found = float(gain), suggesting
-            previous, rewards, suggesting = rewards, operator.follow(exact), exact
+            previous, rewards, suggesting = rewards, follow(exact), exact
             if np.abs(rewards - previous).max() <= SETTLED * operator.reward_scale:
                 return float(gain), exact
     return found

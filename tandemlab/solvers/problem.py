@@ -69,8 +69,9 @@ class Operator(Protocol):
         """
 
 
+# These two have methods only. `isinstance` would read a property, which may be collective, in any order.
 @runtime_checkable
-class Reducible(Operator, Protocol):
+class Reducible(Protocol):
     """An operator whose process may have states that do not all lead to each other."""
 
     def check_gains(self, bias: Floats, low: float, high: float, noise: float) -> None:
@@ -81,7 +82,7 @@ class Reducible(Operator, Protocol):
 
 
 @runtime_checkable
-class Unichain(Operator, Protocol):
+class Unichain(Protocol):
     """An operator under each of whose policies the chain has one closed class, and so one law."""
 
     def follow(self, bias: Floats) -> Floats:

@@ -22,7 +22,7 @@ from tandemlab.solvers.job import Job
 from tandemlab.solvers.method import Method, choose_method, eliminates, plan_method
 from tandemlab.solvers.multilevel.guess import product_form
 from tandemlab.solvers.multilevel.weights import as_weights, new_weights
-from tandemlab.solvers.problem import Operator, Problem, Reducible, Want
+from tandemlab.solvers.problem import Operator, Problem, Want
 from tandemlab.solvers.stages import Stage
 from tandemlab.solvers.start import Start
 from tandemlab.solvers.stationary import ROUND_OFF
@@ -195,10 +195,10 @@ def _solve_part(operator: Operator, watch: Watch, method: Method, request: _Requ
         _guess_weights(operator, iterate, policy.recurrent if general else None, method)
     if general:
         proof = stages.find_general_bias(policy, watch, method)
-    elif isinstance(operator, Reducible) and request.certify:
-        proof = stages.find_reducible_bias(operator, watch, method)
+    elif request.certify:
+        proof = stages.find_decided_bias(operator, watch, method)
     else:
-        proof = stages.find_bias(operator, watch, method, request.certify)
+        proof = stages.find_bias(operator, watch, method, certify=False)
     operator.set_precision(np.float64)  # frees the rates that only the corrections needed
     if Want.LAW in want and Want.ROUGH not in want:
         _check_gain(policy, watch, proof.outcome)

@@ -178,12 +178,16 @@ def find_general_bias(policy: FixedPolicy, watch: Watch, method: Method) -> Proo
     return proof._replace(stage=Stage.CLOSED_CLASS)
 
 
-def find_reducible_bias(operator: Reducible, watch: Watch, method: Method) -> Proof:
+def find_decided_bias(operator: Operator, watch: Watch, method: Method) -> Proof:
     """The same for any decisions. Here damped steps come first, since a policy on the way may need them."""
     try:
         return find_bias(operator, watch, method)
     except ConvergenceError as error:
-        if Stage.CLOSED_CLASS not in IN_USE or not operator.keep_to_closed_class():
+        if not (
+            Stage.CLOSED_CLASS in IN_USE
+            and isinstance(operator, Reducible)
+            and operator.keep_to_closed_class()
+        ):
             raise
         log.debug("going on with the closed class: %s", error)
     watch.iterate.bias.fill(0)
@@ -269,7 +273,7 @@ def _by_elimination(iteration: PolicyIteration, certify: bool) -> Proof:
         raise iteration.failure(status)
     may_differ = certify and operator.has_choices and iteration.width > NEAR_ZERO * operator.reward_scale
     if may_differ and many_digits.is_affordable(operator) and Stage.MANY_DIGITS in IN_USE:
-        gain, deciding = many_digits.exact_policy_iteration(operator, bias, watch.pause)
+        gain, deciding = many_digits.exact_policy_iteration(operator, operator.follow, bias, watch.pause)
         return Proof(Stage.MANY_DIGITS, replace(outcome, eliminated=gain), deciding)
     rewards = operator.follow(bias)
     gain = float(_eliminated_law(operator, watch, 1.0) @ rewards)
