@@ -279,7 +279,7 @@ def refusals(comm, folder):
     refused("several closed classes", tl.evaluate, halves(), actions=0)
     refused("cannot be cut short", tl.optimize, halves(), horizon=1e12)
     refused("cannot be cut short", tl.transient, slow, 1e9, method="auto")
-    refused("sum to 1", tl.transient, slow, 1, start=tl.optimize(halves(), discount=1, comm=comm).values)
+    refused("as a law", tl.transient, slow, 1, start=tl.optimize(halves(), discount=1, comm=comm).values)
 
 
 def unlike_spreads(comm, folder):
