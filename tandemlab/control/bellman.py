@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable
 from dataclasses import replace
 
@@ -36,6 +37,7 @@ class SeveralEnds(InputError):
 
 
 def differing_gains(rich: Shape, least: float, poor: Shape, most: float, start: Shape | None) -> InputError:
+    least, most = (round(gain, 4 - math.floor(math.log10(least - most))) + 0.0 for gain in (least, most))
     advice = "Give `start`, so that only the states that it reaches count, or"
     if start:
         advice = (

@@ -58,18 +58,26 @@ class PolicyIteration:
         return float(self.operator.chain.top_rates().sum()) or self.operator.rate_range()[1]
 
     @property
+    def crossing_rate(self) -> float:
+        """How often the moves could cross the box."""
+        return self.rate / sum(self.watch.iterate.box.shape)
+
+    @property
     def width(self) -> float:
         return self.high - self.low
 
     def run(self, corrector: Corrector, tactics: Tactics) -> Status:
         """Take steps until the bracket is as narrow as was asked or as it gets, or until one fails."""
         status = self._judge(tactics, previous_width=math.inf)
+        opening = [share * self.crossing_rate for share in tactics.opening if self.operator.has_choices]
+        opening = [shift for shift in opening if shift > self.operator.discount]
         while status is Status.OPEN:
             if self.steps >= self._halved[0] + MOST_STEPS or self.watch.cycles > self._last_cycle:
                 return Status.OVERDUE
             self.watch.pause()
             self.steps += 1
-            delta = corrector.correction(self.bias, self._goal(tactics), self.operator.discount + self.shift)
+            shift = self.operator.discount + self.shift + sum(opening[:1])
+            delta = corrector.correction(self.bias, self._goal(tactics), shift)
             if delta.status is not Status.SOLVED:
                 return delta.status
             delta.add_to(self.bias)
@@ -80,7 +88,7 @@ class PolicyIteration:
                 self.low, self.high = before
                 return Status.STALLED
             if self.width <= previous:
-                self.shift /= HORIZON_GROWTH
+                self.shift, opening = self.shift / HORIZON_GROWTH, opening[1:]
         return status
 
     def _judge(self, tactics: Tactics, previous_width: float) -> Status:

@@ -198,7 +198,7 @@ def _first_shift(iteration: PolicyIteration) -> float:
     """A bias that has no range yet will get about that of a walk across the box."""
     box = iteration.watch.iterate.box
     least, most = box.range(iteration.bias)
-    by_walk = iteration.rate / sum(box.shape)
+    by_walk = iteration.crossing_rate
     return STIFFNESS * (min(iteration.width / (most - least), by_walk) if most > least else by_walk)
 
 

@@ -50,6 +50,9 @@ class Tactics:
     """A linear solve need only cut the best bracket to this share, since the policy will change again."""
     strong: float = STRONG
     """As in `strong_axes`."""
+    opening: tuple[float, ...] = ()
+    """The first steps are damped by these shifts, in crossings of the box per unit of time. Each is kept until
+    a step narrows the bracket."""
     most_widening: float = 100
     """A step may widen the bracket, and the next one mend it. Past this many times the best, it fails."""
     round_offs: float = 8
@@ -82,7 +85,8 @@ CAREFUL = Tactics(
 # Where actions switch moves on and off, the chain slides along the border between two actions, as when it
 # joins the shorter queue. Stationary weights are steep across that border, and wrong as soon as it moves, so
 # these weights look only some twenty sweeps ahead. The sliding needs both sweeps and all axes halved, and
-# more than exact cancelling compounds from level to level.
+# more than exact cancelling compounds from level to level. A stretched start is wrong at the box's edges,
+# where undamped steps would set traps.
 SWITCHING = replace(
     FAST,
     sweeps=Sweeps(4, 2, damping=1.0),
@@ -92,6 +96,7 @@ SWITCHING = replace(
     overcorrection=1.05,
     both_ways=True,
     patience=12,
+    opening=(3, 0.3),
     forcing=0.2,
     strong=0.08,
 )
