@@ -34,7 +34,7 @@ def agrees(shown, got):
 
 class Checker(doctest.OutputChecker):
     def check_output(self, want, got, optionflags):
-        return agrees(want, got)
+        return agrees(want.replace(doctest.BLANKLINE_MARKER, ""), got)
 
 
 def test_the_comparison_tells_right_from_wrong():
@@ -52,6 +52,7 @@ def test_the_comparison_tells_right_from_wrong():
             for page in ["tutorial", "library", "bounds", "one-station", "static-prices", "real-lines"]
         ),
         "docs/decisions",
+        "docs/processes",
         "docs/price-card",
         "docs/spreadsheets",
     ],

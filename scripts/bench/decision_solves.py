@@ -56,7 +56,7 @@ MILLION = {
     ),
 }
 HORIZONS = {
-    f"horizon-criss-cross-{most}": Case(_BALANCED_HEAVY, most, 12, {"horizon": 40}) for most in (25, 100)
+    f"horizon-criss-cross-{most}": Case(_BALANCED_HEAVY, most, 12, {"horizon": 40}) for most in (25, 50)
 }
 CASES = {
     YARDSTICK: Case(_six, lines.TEN["six"]["stations"][0]["buffer"], 4),

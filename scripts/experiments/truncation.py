@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 import tandemlab as tl
 from experiments.tables import Tables, column
 from tandemlab.design.sweep import Point
-from tandemlab.plots.canvas import heading, look, picture
+from tandemlab.plots.canvas import encoded, heading, look, picture
 from tandemlab.plots.curves import Varied
 from tandemlab.results.processes import ProcessEvaluation, ProcessOptimum
 
@@ -69,4 +69,9 @@ def criss_cross(tables: Tables) -> bytes:
     return picture([partial(draw_shares, curves), partial(draw_cuts, curves)])
 
 
-STUDIES = (criss_cross,)
+def actions(tables: Tables) -> bytes:
+    """The best actions under the balanced medium load, as the guide to decision processes draws them."""
+    return encoded(tl.plot(tl.optimize(networks.criss_cross(0.6, 1, 40)), axes=(0, 1), at={2: 5})["actions"])
+
+
+STUDIES = (criss_cross, actions)

@@ -51,8 +51,10 @@ class Tactics:
     strong: float = STRONG
     """As in `strong_axes`."""
     opening: tuple[float, ...] = ()
-    """The first steps are damped by these shifts, in crossings of the box per unit of time. Each is kept until
-    a step narrows the bracket."""
+    """The shifts that damp the first steps, in crossings of the box per unit of time.
+
+    Each is kept until a step narrows the bracket.
+    """
     most_widening: float = 100
     """A step may widen the bracket, and the next one mend it. Past this many times the best, it fails."""
     round_offs: float = 8
