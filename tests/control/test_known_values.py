@@ -136,3 +136,27 @@ def test_the_cut_takes_in_all_states_in_which_a_batch_is_lost():
     law = stationary_law(chain((9, 5), events)[0].toarray()).reshape(9, 5)
     found = tl.evaluate(tl.DecisionProcess((9, 5), events, 1))
     assert_allclose(found.cut_probabilities, [law[6:].sum(), law[:, 4].sum()], rtol=1e-7)
+
+
+def test_every_policy_ends_in_a_trap_after_an_enormous_time():
+    """Two queues drain quickly. Only from the far corner does a move lead to the second, absorbing world."""
+    n = 30
+    _, a, b = np.indices((2, n, n), sparse=True)
+    before = {0: [1, 0]}
+    events = [tl.Event(1, (0, 1, 0)), tl.Event(1, (0, 0, 1), before), tl.Event(4, (0, 0, -1))]
+    events.append(tl.Event(1, (1, 0, 0), {1: np.arange(n) == n - 1, 2: np.arange(n) == n - 1}))
+    speeds = [tl.Action([tl.Event(rate, (0, -1, 0))], -cost) for rate, cost in [(3, 0), (5, 1)]]
+    with pytest.warns(tl.AccuracyWarning, match="every policy ends in one closed class"):
+        best = tl.optimize(tl.DecisionProcess((2, n, n), events, -(a + b), {"speed": speeds}))
+    alone = [tl.Action([tl.Event(rate, (-1,))], -cost) for rate, cost in [(3, 0), (5, 1)]]
+    inside = tl.DecisionProcess((n,), [tl.Event(1, (1,))], -np.arange(n), {"speed": alone})
+    assert_allclose(ByHand(inside)(best.bias[1, :, 0]), best.gain, rtol=1e-8)
+    assert best.stage == "closed class"
+    assert np.isnan(best.bias[0]).all() and not np.isnan(best.bias[1, :, 0]).any()
+
+
+def test_a_slow_mode_axis_takes_few_cycles():
+    process = networks.setups(150)
+    best = tl.optimize(process, method="krylov")
+    prove(process, best)
+    assert best.cycles < 150

@@ -49,6 +49,18 @@ def test_gains_that_differ_are_refused_within_the_cycles_of_a_few_solves(n, seco
         tl.evaluate(process, actions=1)
 
 
+@pytest.mark.parametrize("steps", [[(2, 0), (-2, 1), (0, -1)], [(1, -1), (-1, 1)]], ids=["parity", "closed"])
+def test_interleaved_closed_classes_are_refused_as_quickly(steps):
+    n, reports = 200, []
+    always = [tl.Event(1 + k, step) for k, step in enumerate(steps)]
+    faster = tl.Action([tl.Event(1, steps[-1])], reward=-1)
+    costs = {0: -np.arange(n), 1: -2.0 * np.arange(n)}
+    process = tl.DecisionProcess((n, n), always, costs, {"help": [tl.Action(), faster]})
+    with refused("optimal gain differs between states", "`start`"):
+        tl.optimize(process, progress=reports.append)
+    assert max((report.cycles for report in reports), default=0) < 300
+
+
 def test_equal_gains_in_worlds_that_never_meet_are_no_reason_to_refuse():
     prove(worlds(30), tl.optimize(worlds(30)))
 

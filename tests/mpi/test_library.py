@@ -53,6 +53,13 @@ def test_the_manuals_program(mpiexec, tmp_path):
         assert f"line {half}: gain {stored.gain:.4f}" in done.stdout
 
 
+def test_the_guides_network(mpiexec, tmp_path):
+    write_files(ROOT / "docs/processes.md", tmp_path)
+    done = mpiexec(2, sys.executable, "-m", "mpi4py", "network.py", cwd=tmp_path, timeout=180)
+    assert (done.returncode, done.stdout) == (0, "gain -2.8288\n"), done.stderr
+    assert tl.load_result(tmp_path / "run").ranks == 2
+
+
 def test_a_line_whose_coarse_levels_stay_distributed(check):
     check(2, "distributed_coarse_levels")
 
