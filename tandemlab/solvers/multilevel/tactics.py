@@ -103,11 +103,11 @@ SWITCHING = replace(
     strong=0.08,
 )
 # A step that finds a way into a better closed class rightly widens the bracket, by any factor.
+# Queues of some hundred places need weights with a longer memory, once the border has settled.
 CAREFUL_SWITCHING = replace(
     CAREFUL,
     most_widening=math.inf,
-    weight_sweeps=10,
-    least_weight=0.1,
+    least_weight=1e-3,
     cancelled_flux=0.5,
     forcing=0.2,
     strong=0.08,
