@@ -411,14 +411,18 @@ def wide_rates(draw: Draws) -> Process:
 
 
 def other_units(draw: Draws) -> Process:
-    """Time and money are in very large or very small units."""
+    """Time and money are in very large or very small units. A factor may carry most of each rate."""
     process = draw.one_of(connected, network, prices)(draw)
     speed, money = draw.decades(-4, 3), draw.decades(-9, 9)
-    return _changed(
-        process,
-        lambda move: replace(move, rate=speed * move.rate, reward=money * move.reward),
-        lambda reward: speed * money * spread(reward, process.shape),
-    )
+    size = draw.one_of(1, draw.decades(-4, 4), draw.decades(1, 4))
+
+    def converted(move: Move) -> Move:
+        sized = {0: size * move.factors.get(0, np.ones(process.shape[0]))} if size != 1 else {}
+        return replace(
+            move, rate=speed * move.rate / size, factors={**move.factors, **sized}, reward=money * move.reward
+        )
+
+    return _changed(process, converted, lambda reward: speed * money * spread(reward, process.shape))
 
 
 # Each kind's generator, and its weight in a mixed run.

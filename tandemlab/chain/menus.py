@@ -62,21 +62,29 @@ class Menu(NamedTuple):
         rates, rewards, switches, (before, after) = self
         if not len(switches):
             return _searchable(np.zeros(1), np.array([[0.0, rewards[0], rates[0], 0.0]] * 2))
+        # These count from Δ = 0, so that a far switch, as to a prohibitive action, costs no digits.
+        straight = np.column_stack([0 * rates, rewards, rates, 0 * rates])
         if not slack:
-            return _searchable(switches.copy(), np.column_stack([0 * rates, rewards, rates, 0 * rates]))
+            return _searchable(switches.copy(), straight)
         gaps = np.concatenate([[before], np.diff(switches), [after]])
         ramps = np.minimum(slack / -np.diff(rates), WIDEST_RAMP * np.minimum(gaps[:-1], gaps[1:]))
         knots = np.stack([switches - ramps, switches + ramps], axis=1).ravel()
         rates, rewards = np.repeat(rates, 2)[1:-1], np.repeat(rewards, 2)[1:-1]
-        return pieces_through(knots, rewards - rates * knots, rates)
+        coefficients = _through(knots, rewards - rates * knots, rates)
+        coefficients[::2] = straight
+        return _searchable(knots, coefficients)
 
 
 def pieces_through(knots: Floats, values: Floats, rates: Floats) -> Pieces:
     """The rate is linear between these rising knots, and constant beyond. A repeated knot is a jump."""
+    return _searchable(knots, _through(knots, values, rates))
+
+
+def _through(knots: Floats, values: Floats, rates: Floats) -> Floats:
     gaps = np.diff(knots)
     bends = np.divide(np.diff(rates), gaps, out=np.zeros_like(gaps), where=gaps > 0)
     columns = [np.concatenate([column[:1], column]) for column in (knots, values, rates)]
-    return _searchable(knots, np.stack([*columns, np.concatenate([[0.0], bends, [0.0]])], axis=1))
+    return np.stack([*columns, np.concatenate([[0.0], bends, [0.0]])], axis=1)
 
 
 def _searchable(knots: Floats, coefficients: Floats) -> Pieces:

@@ -49,6 +49,8 @@ class Option:
     inside: RowTable = RowTable()  # noqa: RUF009
     actions: Indices | None = None
     """The numbers of a menu's actions."""
+    weight: float = 1.0
+    """The most by which the link multiplies Φ on this rank."""
 
     @property
     def is_a_choice(self) -> bool:

@@ -141,8 +141,9 @@ class ProcessBellman(Bellman):
             return option
         (link,), (kind,) = links, activity.moves
         outside, inside = (RowTable(), link.rates) if activity.inside else (link.rates, RowTable())
-        link = Link(link.shift, outside, self._top(activity, kind))
-        return replace(option, links=[link], menu=activity.menu, inside=inside, actions=activity.actions)
+        option = replace(option, menu=activity.menu, inside=inside, actions=activity.actions)
+        links = [Link(link.shift, outside, self._top(activity, kind))]
+        return replace(option, links=links, weight=1.0 if activity.inside else link.top)
 
     def keep_to_closed_class(self) -> bool:
         end = self._paths.certain_end() if self._criterion.is_long_run else None

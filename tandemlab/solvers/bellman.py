@@ -82,9 +82,11 @@ class Bellman:
         self._field_of = {shift: place for place, shift in enumerate(users)}
 
     def set_options(self, decisions: Sequence[Decision]) -> None:
-        """Of the same decisions, on the same moves."""
+        """Collective: of the same decisions, on the same moves."""
         self._decisions = [*decisions, *self._shared]
-        self._menus = [at.menu for options in self._decisions for at in options if at.menu is not None]
+        with_menu = [at for options in self._decisions for at in options if at.menu is not None]
+        self._menus = [at.menu for at in with_menu if at.menu is not None]
+        self._weights = self.box.team.maxima([0.0, *(at.weight for at in with_menu)])[1:]
         self.menus = [menu.pieces() if isinstance(menu, Menu) else menu for menu in self._menus]
         places = iter(range(len(self._menus)))
         offers = [
@@ -144,7 +146,8 @@ class Bellman:
 
     def improve(self, bias: Floats, slack: float, residual: Reals | None, centre: float, unit: float) -> None:
         menus = [
-            menu.pieces(slack / len(self._menus)) if isinstance(menu, Menu) else menu for menu in self._menus
+            menu.pieces(slack / len(self._menus) / (weight or 1.0)) if isinstance(menu, Menu) else menu
+            for menu, weight in zip(self._menus, self._weights, strict=True)
         ]
         gates = [self._gates.get(d) for d in range(len(self._decisions))]
         self._apply(

@@ -22,7 +22,7 @@ from tandemlab.solvers.job import Job
 from tandemlab.solvers.method import Method, choose_method, eliminates, plan_method
 from tandemlab.solvers.multilevel.guess import product_form
 from tandemlab.solvers.multilevel.weights import as_weights, new_weights
-from tandemlab.solvers.problem import Operator, Problem, Want
+from tandemlab.solvers.problem import Operator, Problem, Unichain, Want
 from tandemlab.solvers.stages import Stage
 from tandemlab.solvers.start import Start
 from tandemlab.solvers.stationary import ROUND_OFF
@@ -111,7 +111,11 @@ def solve(
         """A gain on the closed class will do, unless elimination may add the rest of the bias at once."""
         if found.stage is Stage.CLOSED_CLASS and eliminates(problem.structure, Want.LAW):
             return False
-        return found.outcome is None or found.outcome.precise
+        if found.outcome is None or found.outcome.precise:
+            return True
+        # Only a stationary law can tell a gain from 0 where round-off hides it.
+        has_law = job.team.broadcast(found.part and isinstance(found.part.operator, Unichain))
+        return found.outcome.gain == 0 and not has_law
 
     solution = stages.by_any_method(method, lambda by: _attempt(problem, job, by, request), precise)
     if solution.stage:

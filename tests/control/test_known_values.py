@@ -160,3 +160,18 @@ def test_a_slow_mode_axis_takes_few_cycles():
     best = tl.optimize(process, method="krylov")
     prove(process, best)
     assert best.cycles < 150
+
+
+def test_an_epidemic_that_dies_out_has_no_gain_and_needs_no_elimination():
+    heads = np.arange(100)
+    recovery = tl.Event(1, (0, -1), {1: heads})
+    levels = [
+        tl.Action([tl.Event(contacts / 100, (-1, 1), {0: heads, 1: heads})], -cost)
+        for contacts, cost in [(3, 0), (1.5, 10), (0.8, 30)]
+    ]
+    epidemic = tl.DecisionProcess((100, 100), [recovery], {1: -heads}, {"lockdown": levels})
+    with pytest.warns(tl.AccuracyWarning, match="the gain is 0 to within round-off"):
+        best = tl.optimize(epidemic, start=(90, 5))
+    assert (best.gain, best.method) == (0, "krylov")
+    reached = ~np.isnan(best.bias)
+    assert_allclose(ByHand(epidemic)(np.nan_to_num(best.bias))[reached], 0, atol=1e-8)

@@ -100,3 +100,21 @@ def test_the_first_of_equal_actions_is_reported():
     chosen = tl.optimize(process_of([slow, fast, slow, fast])).actions["level"]
     assert set(np.ravel(chosen)) == {0, 1}
     assert_array_equal(chosen[0], 0)
+
+
+@pytest.mark.parametrize("box", [(100,), (50, 50)], ids=str)
+@pytest.mark.parametrize("criterion", ["gain", "discount"])
+def test_a_rate_for_each_head_of_a_large_stock(box, criterion):
+    heads, rest = np.arange(box[0]), (0,) * (len(box) - 1)
+    events = [tl.Event(1, (1, *rest), {0: (heads + 0.1) * (1 - heads / box[0])})]
+    events += [tl.Event(1, (0, step)) for step in (1, -1) if rest]
+    efforts = [tl.Action([tl.Event(u, (-1, *rest), {0: heads}, reward=1)]) for u in (0, 0.3, 0.6, 0.9)]
+    fishery = tl.DecisionProcess(box, events, decisions={"effort": efforts})
+    prove(fishery, tl.optimize(fishery, method="krylov" if rest else "auto", **CRITERIA[criterion]))
+
+
+@pytest.mark.parametrize("penalty", [1e9, 1e18])
+def test_a_prohibitive_action_changes_nothing(penalty):
+    speeds = [tl.Action(work(rate), -cost) for rate, cost in [(1, 0), (3, 1), (8, penalty)]]
+    best = tl.optimize(process_of(speeds))
+    prove(process_of(speeds[:2]), best)
