@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import hashlib
 import math
 from collections.abc import Hashable, Mapping
 from numbers import Integral, Real
@@ -59,6 +58,8 @@ class Arrays:
 
 def _digest(heading: object, parts: Any) -> str:
     """Without a heading that says how the parts fit together, each counts with its shape."""
+    import hashlib  # slow to load, and lines never need it
+
     digest = hashlib.sha256(repr(heading).encode())
     for part in parts:
         digest.update(repr(part.shape).encode() * (heading is None))
