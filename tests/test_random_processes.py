@@ -36,6 +36,19 @@ def test_small_processes(kind):
                 assert outcome.verdict not in failures, (rerun, method, outcome.remarks)
 
 
+@pytest.mark.parametrize(
+    "number",
+    [848, 955, 1983, 1655],
+    ids=["an exact zero", "the same by cycles", "the same under given actions", "policies in a circle"],
+)
+def test_rare_processes(number):
+    _, *case = draw_process(0, number)
+    for question in questions(*case):
+        for method in METHODS:
+            outcome = try_question(question, method)
+            assert outcome.verdict not in ("WRONG", "gave up"), (method, outcome.remarks)
+
+
 def test_the_command_prints_one_process_and_fails_on_a_wrong_answer(monkeypatch, capsys):
     monkeypatch.setattr("sys.argv", ["", "--only", "3", "--states", "12", "--kind", "connected"])
     assert not random_processes.main()

@@ -28,6 +28,8 @@ DEEPEST = 100
 SETTLED = 1e-4
 # Steps are stuck if one does not cut the bracket to this share.
 LEAST_PROGRESS = 0.7
+# A bracket around an exact 0 may shrink without end. Below this width its steps would underflow.
+NARROWEST = 1e-290
 # A damped step looks this many times as far ahead as the last, unless that one has widened the bracket.
 HORIZON_GROWTH = 2.0
 # Ten times what hard lines need. A border between actions may move only one state in a step, so where there
@@ -66,6 +68,11 @@ class PolicyIteration:
     def width(self) -> float:
         return self.high - self.low
 
+    def restart(self) -> None:
+        """From a bias of 0, with the steps counted anew."""
+        self.bias.fill(0)
+        self.best_width, self._halved = math.inf, (self.steps, math.inf)
+
     def run(self, corrector: Corrector, tactics: Tactics) -> Status:
         """Take steps until the bracket is as narrow as was asked or as it gets, or until one fails."""
         status = self._judge(tactics, previous_width=math.inf)
@@ -102,7 +109,7 @@ class PolicyIteration:
         watch.error, watch.target = relative_width(low, high), self._tol
         status = Status.SOLVED
         if not (watch.error <= self._tol or watch.enough(low, high)):
-            stuck = self.width > LEAST_PROGRESS * previous_width
+            stuck = self.width > LEAST_PROGRESS * previous_width or self.width < NARROWEST
             floor, scale = self._floor(tactics) if stuck else 0.0, self.operator.reward_scale
             status = verdict(low, high, self._tol, stuck=stuck, floor=floor, reward_scale=scale)
             if stuck and self.shift:
@@ -114,7 +121,7 @@ class PolicyIteration:
 
     def _floor(self, tactics: Tactics) -> float:
         size = max(map(abs, self.watch.iterate.box.range(self.bias)))
-        return tactics.round_offs * EPSILON * size * (self.rate + self.operator.discount)
+        return max(tactics.round_offs * EPSILON * size * (self.rate + self.operator.discount), NARROWEST)
 
     def check_gains(self, tactics: Tactics) -> None:
         """Steps also fail, or stick, if there is no one gain to find."""

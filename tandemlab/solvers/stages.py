@@ -256,10 +256,10 @@ def _by_elimination(iteration: PolicyIteration, certify: bool) -> Proof:
     operator, watch, bias = iteration.operator, iteration.watch, iteration.bias
     stage, status = Stage.ELIMINATION, iteration.run(ByElimination(operator, watch), EXACT)
     may_help = operator.has_choices or not isinstance(operator, Unichain)
-    if status is Status.NO_BIAS_FITS and may_help and Stage.DAMPED_ELIMINATION in IN_USE:
+    if status in (Status.NO_BIAS_FITS, Status.OVERDUE) and may_help and Stage.DAMPED_ELIMINATION in IN_USE:
         # The optimal policy may have one well. Damped steps end with the best that a double can tell.
-        bias.fill(0)
-        iteration.shift, iteration.best_width = _first_shift(iteration), math.inf
+        iteration.restart()
+        iteration.shift = _first_shift(iteration)
         stage = Stage.DAMPED_ELIMINATION
         status = iteration.run(ByElimination(operator, watch), replace(EXACT, round_offs=SPARE_ROUND_OFFS))
     outcome = iteration.outcome(status)
