@@ -27,7 +27,7 @@ LAYERS = [
 ]
 # These only list public names, wherever those are defined, and import each on first use.
 PUBLIC_LISTS = {"tandemlab", "tandemlab.analytic"}
-HEAVY = {"scipy", "sparse", "matplotlib", "rich", "mpi4py", "petsc4py"}
+HEAVY = {"scipy", "sparse", "matplotlib", "rich", "mpi4py", "petsc4py", "hashlib"}
 # The package's own modules that a function may import, with what is put off thereby.
 PUT_OFF = {
     ("tandemlab.api.plot", "tandemlab.plots"): "Matplotlib",
