@@ -64,10 +64,25 @@ static int eliminate(const Band *band, int64_t low, int64_t high) {
     return !band->exponents && fetestexcept(FE_UNDERFLOW);
 }
 
+/* In plain doubles, which is several times quicker. Returns whether their range was enough. */
+static int balance_plainly(const Band *band, int64_t root, double total, double *x) {
+    feclearexcept(FE_UNDERFLOW | FE_OVERFLOW);
+    memset(x, 0, band->n * sizeof *x);
+    for (int64_t k = root; k < band->n; k++) {
+        const double *restrict row = band->rates + diagonal(band, k);
+        double mass = x[k] = k == root ? 1 : x[k] / row[0], *restrict later = x + k;
+        for (int64_t j = 1, reach = at_most(band->width, band->n - 1 - k); j <= reach; j++) later[j] += mass * row[j];
+    }
+    double scale = total / sum_of(x, band->n);
+    for (int64_t k = 0; k < band->n; k++) x[k] *= scale;
+    return !fetestexcept(FE_UNDERFLOW | FE_OVERFLOW);
+}
+
 static void balance(const Band *band, double total, int64_t *exponents, double *x) {
     int64_t n = band->n, root = n - 1, top = NO_EXPONENT;
     /* The root is the lowest recurrent state. */
     while (band->rates[diagonal(band, root)] != 0 && root > 0) root--;
+    if (!band->exponents && balance_plainly(band, root, total, x)) return;
     for (int64_t k = 0; k < n; k++) x[k] = 0, exponents[k] = NO_EXPONENT;
     /* Beyond k, x holds the inflow so far. */
     for (int64_t k = root; k < n; k++) {

@@ -9,8 +9,6 @@ typedef struct {
     double worth[PART], rate[PART], option[PART];
 } Best;
 
-INLINE vec either(lanes holds, vec a, vec b) { return (vec)((holds & (lanes)a) | (~holds & (lanes)b)); }
-
 /* Let option o, which is worth this much, take over where it is allowed and better. The buffers end on a whole
  * vector, and `allowed` need not. */
 INLINE void challenge(Best *best, int64_t n, int o, const uint8_t *allowed, double *worth, const double *rate) {
@@ -82,10 +80,11 @@ static void record(const Bellman *b, int d, const Span *s, const Best *best, con
         to->actions[d][s->i + k] = action_at(&decision->option[options ? (int)options[k] : 0], b->menus, s, k);
 }
 
-/* to[i + k] = (from[k] - offset) x scale, in either precision. */
-INLINE void put(void *to, int single, int64_t i, const double *restrict from, int64_t n, double offset, double scale) {
-    if (single) for (int64_t k = 0; k < n; k++) ((float *)to)[i + k] = (from[k] - offset) * scale;
-    else for (int64_t k = 0; k < n; k++) ((double *)to)[i + k] = (from[k] - offset) * scale;
+/* to[i + k] = (from[k] - offset) x scale, in any precision. */
+INLINE void put(Rough to, int single, int64_t i, const double *restrict from, int64_t n, double offset, double scale) {
+    if (to.halves) for (int64_t k = 0; k < n; k++) ((uint16_t *)to.entries)[i + k] = upper_half((from[k] - offset) * scale);
+    else if (single) for (int64_t k = 0; k < n; k++) ((float *)to.entries)[i + k] = (from[k] - offset) * scale;
+    else for (int64_t k = 0; k < n; k++) ((double *)to.entries)[i + k] = (from[k] - offset) * scale;
 }
 
 typedef struct {
@@ -101,7 +100,7 @@ static void bellman_part(void *task, int part, int parts) {
     const Stencil *out = b->out;
     const Improvement *to = t->to;
     size_t entry = to->single ? sizeof(float) : sizeof(double);
-    Summary summary = no_entries();
+    Range range = no_entries();
     Row row;
     Best best;
     double value[SPAN];
@@ -110,7 +109,7 @@ static void bellman_part(void *task, int part, int parts) {
         for (int64_t from = 0, end; from < out->length; from = end) {
             end = span_end(out, from);
             const Span s = {r, from, end - from, row.start + from, out->size, t->x};
-            Affine map = {1, b->discount, b->constant + level_rewards(b->reward, b->rewards, &s), NULL, 0};
+            Affine map = {1, b->discount, b->constant + level_rewards(b->reward, b->rewards, &s), {0}};
             product_span(out, &row, from, end, t->x, map, value);
             add_shaped_rewards(b->reward, b->rewards, &s, value);
             for (int f = 0; f < to->fields; f++) memset((char *)to->field[f] + s.i * entry, 0, s.n * entry);
@@ -121,11 +120,11 @@ static void bellman_part(void *task, int part, int parts) {
                     record(b, d, &piece, &best, to);
                 }
             }
-            extend_range(&summary, value, s.n);
-            if (to->residual) put(to->residual, to->single, s.i, value, s.n, to->centre, 1 / to->unit);
+            extend_range(&range, value, s.n);
+            if (to->residual.entries) put(to->residual, to->single, s.i, value, s.n, to->centre, 1 / to->unit);
         }
     }
-    t->summaries[part] = summary;
+    t->summaries[part] = summary_of(range);
 }
 
 static Summary bellman(const Bellman *operator, const double *x, const Improvement *to) {

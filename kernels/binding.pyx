@@ -12,9 +12,8 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 cdef extern from "kernels.h" nogil:
     enum:
         C_MAX_TERMS "MAX_TERMS"
-        MAX_HISTORY
         C_MARCH_VECTORS "MARCH_VECTORS"
-        PROLONG_SET, PROLONG_ADD, PROLONG_SCALE, PROLONG_RAISE
+        MAX_MIXED
 
     ctypedef struct CStencil "Stencil":
         int64_t size, rows, length, period, seam
@@ -64,11 +63,20 @@ cdef extern from "kernels.h" nogil:
     ctypedef struct Relaxation:
         double damping, least_rate, floor, discount
         bint rising
+        int passes
+
+    ctypedef struct Rough:
+        void *entries
+        bint halves
 
     ctypedef struct Affine:
         double sign, discount, constant
-        const void *b
-        bint with_range
+        Rough b
+
+    ctypedef struct Mixture:
+        int count
+        double *shares
+        const void **vectors
 
     ctypedef struct Combination:
         int64_t size
@@ -79,7 +87,7 @@ cdef extern from "kernels.h" nogil:
         const void *against
 
     ctypedef struct Summary:
-        double low, high, inner, square
+        double low, high, sum, inner
 
     ctypedef struct CTable "Table":
         double scale
@@ -114,7 +122,7 @@ cdef extern from "kernels.h" nogil:
 
     ctypedef struct Improvement:
         bint single
-        void *residual
+        Rough residual
         double centre, unit
         int fields
         void **field
@@ -141,32 +149,26 @@ cdef extern from "kernels.h" nogil:
         double elapsed, step, error, low, high
         bint ended
 
-    ctypedef struct History:
-        int64_t size
-        int used
-        void *residual_steps
-        void *image_steps
-        void *residual
-        void *extra
-
     ctypedef struct HighestPeak:
         int64_t entry, axes
         const int64_t *layout
 
     ctypedef struct CycleKernels:
-        Summary (*product)(const CStencil *, const void *, Affine, void *) noexcept nogil
+        void (*product)(const CStencil *, const void *, Affine, void *) noexcept nogil
         void (*transposed_product)(const CStencil *, const CStencil *, const void *, void *) noexcept nogil
-        void (*sweep)(const CStencil *, void *, double, const void *, Relaxation) noexcept nogil
+        void (*sweep)(const CStencil *, void *, double, Rough, Relaxation) noexcept nogil
         void (*transposed_sweep)(const CStencil *, const CStencil *, void *, Relaxation) noexcept nogil
-        void (*restrict_)(const CBlocks *, const void *, const void *, const void *, void *) noexcept nogil
-        void (*prolong)(const CBlocks *, const void *, int, void *) noexcept nogil
+        Summary (*restrict_residual)(const CBlocks *, const CStencil *, const void *, Affine, Rough, void *) noexcept nogil
+        void (*prolong)(const CBlocks *, const void *, double, const Mixture *, void *) noexcept nogil
+        void (*rescale)(const CBlocks *, const void *, const Mixture *, void *) noexcept nogil
+        void (*lift)(const CBlocks *, double, void *) noexcept nogil
         void (*coarsen)(const CBlocks *, const CStencil *, const CCrossings *, const void *, void *) noexcept nogil
         void (*cancel_flux)(int64_t, int64_t, const void *, double, void *, void *) noexcept nogil
         void (*term_sums)(const CStencil *, const void *, double *) noexcept nogil
+        void (*widen)(int64_t, Rough, void *) noexcept nogil
+        void (*round_off)(int64_t, Mixture, Rough) noexcept nogil
         Summary (*combine)(Combination) noexcept nogil
         void (*add_correction)(int64_t, const void *, double, double, double *) noexcept nogil
-        void (*remember)(History, const void *, int, double *) noexcept nogil
-        void (*mix)(History, const double *) noexcept nogil
 
     ctypedef struct Kernels:
         const char *name
@@ -177,8 +179,6 @@ cdef extern from "kernels.h" nogil:
         double (*imbalance)(const CStencil *, const CStencil *, const double *, double, double *) noexcept nogil
         int (*count_peaks)(const CStencil *, const CStencil *, const double *, double, const double *,
                            double, HighestPeak) noexcept nogil
-        void (*log_change)(int64_t, double, double, const double *, double *, float *) noexcept nogil
-        void (*apply_change)(int64_t, float, float *, double *) noexcept nogil
         int (*eliminate)(const CBand *, int64_t, int64_t) noexcept nogil
         void (*balance)(const CBand *, double, int64_t *, double *) noexcept nogil
         void (*substitute)(const CBand *, double *) noexcept nogil
@@ -198,7 +198,6 @@ cdef extern from "pool.h" nogil:
 
 
 MAX_TERMS, MAX_THREADS, MARCH_VECTORS = C_MAX_TERMS, C_MAX_THREADS, C_MARCH_VECTORS
-SET, ADD, SCALE, RAISE = PROLONG_SET, PROLONG_ADD, PROLONG_SCALE, PROLONG_RAISE
 
 cdef const Kernels *active = available_kernels(0)
 
@@ -227,7 +226,7 @@ def set_thread_count(int count):
     c_set_thread_count(count)
 
 
-cdef void *entries(vector, int64_t size, bint single, int flags) except? NULL:
+cdef void *entries(vector, int64_t size, bint single, int flags, bint halves=False) except? NULL:
     """The memory of a vector that the caller keeps alive; NULL for None."""
     cdef Py_buffer view
     if vector is None:
@@ -235,7 +234,7 @@ cdef void *entries(vector, int64_t size, bint single, int flags) except? NULL:
     PyObject_GetBuffer(vector, &view, flags | PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)
     cdef void *memory = view.buf
     cdef int64_t length = view.len // view.itemsize
-    cdef bint right_type = view.format[0] == (ord("f") if single else ord("d"))
+    cdef bint right_type = view.format[0] == (ord("H") if halves else ord("f") if single else ord("d"))
     PyBuffer_Release(&view)
     if not right_type:
         raise ValueError(f"a vector is not in {'single' if single else 'double'} precision")
@@ -250,6 +249,23 @@ cdef inline const double *reading(vector, int64_t size, bint single=False) excep
 
 cdef inline double *writing(vector, int64_t size, bint single=False) except? NULL:
     return <double *>entries(vector, size, single, PyBUF_WRITABLE)
+
+
+cdef Rough rough_of(vector, int64_t size, bint single, int flags=0) except *:
+    cdef bint halves = single and vector is not None and vector.itemsize == 2
+    return Rough(entries(vector, size, single, flags, halves), halves)
+
+
+cdef int mixture_of(terms, int64_t size, bint single, Mixture *mixture) except -1:
+    """From pairs of a share and a vector."""
+    if len(terms) > MAX_MIXED:
+        raise ValueError(f"a mixture has at most {MAX_MIXED} vectors")
+    mixture.count = len(terms)
+    for m, (share, vector) in enumerate(terms):
+        if vector is None:
+            raise TypeError("a mixture's vector is None")
+        mixture.shares[m], mixture.vectors[m] = share, reading(vector, size, single)
+    return 0
 
 
 cdef uint8_t *byte_entries(uint8_t[::1] vector, int64_t size) except? NULL:
@@ -306,9 +322,9 @@ cdef class Blocks:
                   const int64_t[::1] children, const int64_t[::1] run_parents, scratch not None):
         self.size, self.coarse_size, self.single = size, coarse_size, scratch.itemsize == 4
         self.kept = starts, parents, first_child, children, run_parents, scratch
-        rows, length = scratch.shape
+        rows, _, length = scratch.shape
         self.c = CBlocks(parents.shape[0], length, coarse_length, run, paired, &starts[0], &parents[0], &first_child[0],
-                         &children[0], &run_parents[0], writing(scratch, rows * length, self.single), rows)
+                         &children[0], &run_parents[0], writing(scratch, 3 * rows * length, self.single), rows)
 
 
 cdef class Crossings:
@@ -358,18 +374,16 @@ cdef class Band:
             self.c.exponents = &exponents[0, 0]
 
 
-def product(Stencil out not None, x not None, double sign, double constant, b, y not None, double discount=0,
-            bint with_range=False):
+def product(Stencil out not None, x not None, double sign, double constant, b, y not None, double discount=0):
     cdef const void *px = reading(x, out.c.size, out.single)
-    cdef Affine affine = Affine(sign, discount, constant, reading(b, out.c.size, out.single), with_range)
+    cdef Affine affine = Affine(sign, discount, constant, rough_of(b, out.c.size, out.single))
     cdef void *py = writing(y, out.c.size, out.single)
     with nogil:
         state = flush_subnormals()
         if not out.single:
             restore_subnormals(state)
-        found = active.cycle[out.single].product(&out.c, px, affine, py)
+        active.cycle[out.single].product(&out.c, px, affine, py)
         restore_subnormals(state)
-    return found.low, found.high
 
 
 def transposed_product(Stencil into not None, Stencil out not None, x not None, y not None):
@@ -380,10 +394,10 @@ def transposed_product(Stencil into not None, Stencil out not None, x not None, 
 
 
 def sweep(Stencil out not None, x not None, double constant, b not None, double least_rate, double discount,
-          bint rising, double damping):
+          bint rising, double damping, int passes=0):
     cdef void *px = writing(x, out.c.size, out.single)
-    cdef const void *pb = reading(b, out.c.size, out.single)
-    cdef Relaxation how = Relaxation(damping, least_rate, 0, discount, rising)
+    cdef Rough pb = rough_of(b, out.c.size, out.single)
+    cdef Relaxation how = Relaxation(damping, least_rate, 0, discount, rising, passes)
     with nogil:
         state = flush_subnormals()
         active.cycle[out.single].sweep(&out.c, px, constant, pb, how)
@@ -391,34 +405,59 @@ def sweep(Stencil out not None, x not None, double constant, b not None, double 
 
 
 def transposed_sweep(Stencil into not None, Stencil out not None, x not None, double damping,
-                     double least_rate, double floor, bint rising):
+                     double least_rate, double floor, bint rising, int passes=0):
     cdef void *px = writing(x, out.c.size, out.single)
-    cdef Relaxation how = Relaxation(damping, least_rate, floor, 0, rising)
+    cdef Relaxation how = Relaxation(damping, least_rate, floor, 0, rising, passes)
     with nogil:
         state = flush_subnormals()
         active.cycle[out.single].transposed_sweep(&into.c, &out.c, px, how)
         restore_subnormals(state)
 
 
-def restrict(Blocks blocks not None, x not None, weights, mass, coarse not None):
-    if (weights is None) != (mass is None):
-        raise ValueError("weights and mass go together")
+def restrict_residual(Blocks blocks not None, Stencil out not None, x, double constant, b not None, double discount,
+                      weights not None, coarse not None):
+    if out.c.size != blocks.size or out.single != blocks.single:
+        raise ValueError("the blocks are not those of this stencil")
     cdef const void *px = reading(x, blocks.size, blocks.single)
-    cdef const void *pw = reading(weights, blocks.size, blocks.single)
-    cdef const void *pm = reading(mass, blocks.coarse_size, blocks.single)
+    cdef Affine affine = Affine(1, discount, constant, rough_of(b, blocks.size, blocks.single))
+    cdef Rough pw = rough_of(weights, blocks.size, blocks.single)
     cdef void *pc = writing(coarse, blocks.coarse_size, blocks.single)
     with nogil:
         state = flush_subnormals()
-        active.cycle[blocks.single].restrict_(&blocks.c, px, pw, pm, pc)
+        found = active.cycle[blocks.single].restrict_residual(&blocks.c, &out.c, px, affine, pw, pc)
+        restore_subnormals(state)
+    return found.low, found.high
+
+
+def prolong(Blocks blocks not None, coarse not None, double factor, terms not None, x not None):
+    cdef const void *pc = reading(coarse, blocks.coarse_size, blocks.single)
+    cdef void *px = writing(x, blocks.size, blocks.single)
+    cdef Mixture mixture
+    mixture_of(terms, blocks.size, blocks.single, &mixture)
+    with nogil:
+        state = flush_subnormals()
+        active.cycle[blocks.single].prolong(&blocks.c, pc, factor, &mixture, px)
         restore_subnormals(state)
 
 
-def prolong(Blocks blocks not None, coarse not None, int mode, x not None):
+def rescale(Blocks blocks not None, coarse not None, terms not None, x not None):
     cdef const void *pc = reading(coarse, blocks.coarse_size, blocks.single)
     cdef void *px = writing(x, blocks.size, blocks.single)
+    cdef Mixture mixture
+    if not terms:
+        raise ValueError("there is nothing to rescale")
+    mixture_of(terms, blocks.size, blocks.single, &mixture)
     with nogil:
         state = flush_subnormals()
-        active.cycle[blocks.single].prolong(&blocks.c, pc, mode, px)
+        active.cycle[blocks.single].rescale(&blocks.c, pc, &mixture, px)
+        restore_subnormals(state)
+
+
+def lift(Blocks blocks not None, double least_share, weights not None):
+    cdef void *pw = writing(weights, blocks.size, blocks.single)
+    with nogil:
+        state = flush_subnormals()
+        active.cycle[blocks.single].lift(&blocks.c, least_share, pw)
         restore_subnormals(state)
 
 
@@ -453,6 +492,27 @@ def term_sums(Stencil out not None, x, sums not None):
         restore_subnormals(state)
 
 
+def widen(rough not None, x not None):
+    cdef int64_t size = len(rough)
+    cdef bint single = x.itemsize == 4
+    cdef Rough pr = rough_of(rough, size, single)
+    cdef void *px = writing(x, size, single)
+    with nogil:
+        active.cycle[single].widen(size, pr, px)
+
+
+def round_off(terms, rough not None):
+    cdef int64_t size = len(rough)
+    cdef bint single = rough.itemsize < 8
+    cdef Rough pr = rough_of(rough, size, single, PyBUF_WRITABLE)
+    cdef Mixture mixture
+    mixture_of(terms, size, single, &mixture)
+    with nogil:
+        state = flush_subnormals()
+        active.cycle[single].round_off(size, mixture, pr)
+        restore_subnormals(state)
+
+
 def combine(y not None, double keep=1, double a=0, u=None, double b=0, v=None, against=None):
     cdef int64_t size = len(y)
     cdef bint single = y.itemsize == 4
@@ -464,7 +524,7 @@ def combine(y not None, double keep=1, double a=0, u=None, double b=0, v=None, a
             restore_subnormals(state)
         found = active.cycle[single].combine(of)
         restore_subnormals(state)
-    return found.low, found.high, found.inner, found.square
+    return found.low, found.high, found.sum, found.inner
 
 
 def add_correction(delta not None, double offset, double scale, x not None):
@@ -499,45 +559,6 @@ def count_peaks(Stencil into not None, Stencil out not None, x not None, double 
         peaks = active.count_peaks(&into.c, &out.c, px, floor, po, share, highest)
         restore_subnormals(state)
     return peaks
-
-
-def log_change(double scale, double floor, before not None, x not None, float[::1] change not None):
-    cdef const double *pb = reading(before, change.shape[0])
-    cdef double *px = writing(x, change.shape[0])
-    with nogil:
-        active.log_change(change.shape[0], scale, floor, pb, px, &change[0])
-
-
-def apply_change(float limit, float[::1] change not None, x not None):
-    cdef double *px = writing(x, change.shape[0])
-    with nogil:
-        active.apply_change(change.shape[0], limit, &change[0], px)
-
-
-def remember(f not None, int slot, residual not None, extra not None, residual_steps not None, image_steps not None,
-             products not None):
-    cdef int64_t size = len(f), used = len(residual_steps)
-    if not 0 <= slot < used <= MAX_HISTORY:
-        raise ValueError(f"a history has at most {MAX_HISTORY} steps, and the slot must be one of them")
-    cdef History history = History(size, used, writing(residual_steps, used * size, True),
-                                   writing(image_steps, used * size, True), writing(residual, size, True),
-                                   writing(extra, size, True))
-    cdef const void *pf = reading(f, size, True)
-    cdef double *pp = writing(products, 2 * used)
-    with nogil:
-        state = flush_subnormals()
-        active.cycle[1].remember(history, pf, slot, pp)
-        restore_subnormals(state)
-
-
-def mix(const double[::1] shares not None, image_steps not None, extra not None):
-    cdef int64_t size = len(extra), used = shares.shape[0]
-    cdef History history = History(size, used, NULL, writing(image_steps, used * size, True), NULL,
-                                   writing(extra, size, True))
-    with nogil:
-        state = flush_subnormals()
-        active.cycle[1].mix(history, &shares[0])
-        restore_subnormals(state)
 
 
 def eliminate(Band band not None, int64_t low, int64_t high):

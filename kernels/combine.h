@@ -1,27 +1,46 @@
 /* Passes over flat vectors, and what they find out about their result on the way. */
 
-INLINE Summary no_entries(void) { return (Summary){INFINITY, -INFINITY, 0, 0}; }
+/* The range and the sum of the entries so far, lane by lane. */
+typedef struct {
+    vec low, high, sum;
+} Range;
 
-/* Widen the range by n entries. One that is not finite makes it infinite. */
-INLINE void extend_range(Summary *summary, const real *values, int64_t n) {
-    vec low = splat(INFINITY), high = splat(-INFINITY), zeros = splat(0);
-    double least = summary->low, most = summary->high, zero = 0;
-    for (int64_t k = 0; n >= LANES && k < n; k += LANES) {
-        vec v = load(values + at_most(k, n - LANES));
-        low = smaller(low, v), high = larger(high, v), zeros += v * 0;
+INLINE Range no_entries(void) { return (Range){splat(INFINITY), splat(-INFINITY), splat(0)}; }
+
+INLINE Range joined(Range a, Range b) { return (Range){smaller(a.low, b.low), larger(a.high, b.high), a.sum + b.sum}; }
+
+INLINE Range range_of(vec v) { return (Range){v, v, v}; }
+
+INLINE void extend_range(Range *range, const real *values, int64_t n) {
+    Range even = no_entries(), odd = even;
+    int64_t k = 0;
+    for (; k + 2 * LANES <= n; k += 2 * LANES)
+        even = joined(even, range_of(load(values + k))), odd = joined(odd, range_of(load(values + k + LANES)));
+    for (; k + LANES <= n; k += LANES) even = joined(even, range_of(load(values + k)));
+    if (k < n && n > LANES) {
+        vec v = load(values + n - LANES);
+        odd = joined(odd, (Range){v, v, either(lane_numbers() < (lane)(LANES - (n - k)), splat(0), v)});
     }
-    for (int k = 0; k < at_most(n, LANES); k++) {
-        real a = n < LANES ? values[k] : low[k], b = n < LANES ? a : high[k];
-        least = a < least ? a : least, most = b > most ? b : most, zero += n < LANES ? a * 0 : zeros[k];
+    for (; k < n && n < LANES; k++) odd = joined(odd, (Range){splat(values[k]), splat(values[k]), (vec){values[k]}});
+    *range = joined(*range, joined(even, odd));
+}
+
+/* A sum that is not finite makes the range infinite. */
+INLINE Summary summary_of(Range range) {
+    Summary summary = {INFINITY, -INFINITY, 0, 0};
+    for (int k = 0; k < LANES; k++) {
+        if (range.low[k] < summary.low) summary.low = range.low[k];
+        if (range.high[k] > summary.high) summary.high = range.high[k];
+        summary.sum += range.sum[k];
     }
-    summary->low = zero == 0 ? least : -INFINITY, summary->high = zero == 0 ? most : INFINITY;
+    return isfinite(summary.sum) ? summary : (Summary){-INFINITY, INFINITY, summary.sum, 0};
 }
 
 INLINE Summary merged(const Summary *summaries, int parts) {
-    Summary all = no_entries();
+    Summary all = {INFINITY, -INFINITY, 0, 0};
     for (int part = 0; part < parts; part++) {
         all.low = fmin(all.low, summaries[part].low), all.high = fmax(all.high, summaries[part].high);
-        all.inner += summaries[part].inner, all.square += summaries[part].square;
+        all.sum += summaries[part].sum, all.inner += summaries[part].inner;
     }
     return all;
 }
@@ -33,7 +52,8 @@ typedef struct {
 
 static void combine_part(void *task, int part, int parts) {
     const Combination *c = &((CombineTask *)task)->of;
-    Summary summary = no_entries();
+    Range range = no_entries();
+    double inner = 0;
     int64_t end = part_start(c->size, part + 1, parts);
     for (int64_t i = part_start(c->size, part, parts); i < end; i += SPAN) {
         int64_t n = at_most(SPAN, end - i);
@@ -41,10 +61,11 @@ static void combine_part(void *task, int part, int parts) {
         const real *u = c->u, *v = c->v, *against = c->against;
         if (u && v) for (int64_t k = 0; k < n; k++) y[k] = keep * y[k] + a * u[i + k] + b * v[i + k];
         else if (u) for (int64_t k = 0; k < n; k++) y[k] = keep * y[k] + a * u[i + k];
-        extend_range(&summary, y, n);
-        if (against) summary.inner += dot(y, against + i, n), summary.square += dot(y, y, n);
+        extend_range(&range, y, n);
+        if (against) inner += dot(y, against + i, n);
     }
-    ((CombineTask *)task)->summaries[part] = summary;
+    Summary summary = summary_of(range);
+    ((CombineTask *)task)->summaries[part] = (Summary){summary.low, summary.high, summary.sum, inner};
 }
 
 static Summary combine(Combination of) {

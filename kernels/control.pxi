@@ -100,9 +100,9 @@ def bellman(Control control not None, x not None, menus=(), *, double constant=0
     cdef CBellman whole = control.with_menus(memory, menus, constant)
     cdef int64_t size = whole.out.size
     cdef const double *px = reading(x, size)
-    cdef bint single = fields[0].itemsize == 4 if fields else residual is not None and residual.itemsize == 4
-    cdef Improvement to = Improvement(single, writing(residual, size, single), centre, unit, len(fields),
-                                      <void **>memory.array(len(fields), sizeof(void *)), NULL, NULL)
+    cdef bint single = fields[0].itemsize == 4 if fields else residual is not None and residual.itemsize < 8
+    cdef Improvement to = Improvement(single, rough_of(residual, size, single, PyBUF_WRITABLE), centre, unit,
+                                      len(fields), <void **>memory.array(len(fields), sizeof(void *)), NULL, NULL)
     if fields and len(fields) < control.fields:
         raise ValueError("a link's field is missing")
     for k in range(to.fields):
@@ -119,7 +119,7 @@ def bellman(Control control not None, x not None, menus=(), *, double constant=0
             to.actions[k] = &actions[k, 0]
     with nogil:
         found = active.bellman(&whole, px, &to)
-    return found.low, found.high
+    return found.low, found.high, found.sum
 
 
 cdef class Ranks:

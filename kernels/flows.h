@@ -1,13 +1,23 @@
 /* The flows of a distribution x: whether it is stationary, and whether it has several peaks. */
 
+/* The columns of [from, to) in row r whose link by this term lies inside the array. */
+INLINE void linked_columns(const Stencil *s, int64_t r, const Term *term, int64_t *from, int64_t *to) {
+    int64_t link = s->starts[r] + term->offset;
+    *from = *from > -link ? *from : -link, *to = at_most(*to, s->size - link);
+}
+
+INLINE vec rates_from(const Term *term, int64_t k) { return term->gate ? gated_rates(term, k) : ungated_rates(term, k); }
+
 /* Add each term's rate in the columns [from, to) of row r to `sum`, times x at its link if x is given. */
-INLINE void add_terms(const Stencil *s, int64_t r, int64_t from, int64_t to, const double *x, double *restrict sum) {
+INLINE void add_terms(const Stencil *s, int64_t r, int64_t from, int64_t to, const double *x, double *sum) {
     for (int t = 0; t < s->terms; t++) {
-        Term term = term_of(s, r, t);
-        if (term.weight == 0) continue;
-        int64_t link = s->starts[r] + term.offset;
-        int64_t first = from > -link ? from : -link, last = at_most(to, s->size - link);
-        for (int64_t k = first; k < last; k++) sum[k - from] += rate_at(&term, k) * (x ? x[link + k] : 1);
+        if (s->weights[r * s->terms + t] == 0) continue;
+        const Term term = term_of(s, r, t);
+        int64_t link = s->starts[r] + term.offset, k = from, last = to;
+        linked_columns(s, r, &term, &k, &last);
+        for (; k + LANES <= last; k += LANES)
+            store(sum + (k - from), load(sum + (k - from)) + rates_from(&term, k) * (x ? load(x + (link + k)) : splat(1)));
+        for (; k < last; k++) sum[k - from] += rate_at(&term, k) * (x ? x[link + k] : 1);
     }
 }
 
@@ -116,15 +126,40 @@ static int climbs_nearby(const Stencil *in, const Stencil *out, const HighestPea
     return 0;
 }
 
+/* Raise `best` in the columns [from, to) of row r to the greatest flow by which a link joins each state to one of
+ * greater outflow. The ends of the span may be left out. */
+INLINE void climb_at_once(const Stencil *s, int64_t r, int64_t from, int64_t to, const Search *search, double *best) {
+    for (int t = 0; t < s->terms; t++) {
+        if (s->weights[r * s->terms + t] == 0) continue;
+        const Term term = term_of(s, r, t);
+        int64_t first = from, last = to;
+        linked_columns(s, r, &term, &first, &last);
+        for (int64_t next = first; next < last && last - first >= LANES; next += LANES) {
+            int64_t k = at_most(next, last - LANES), i = s->starts[r] + k, j = i + term.offset;
+            vec flow = rates_from(&term, k) * load(search->x + (s->inward ? j : i));
+            lanes higher = (lanes)(load(search->outflow + j) > load(search->outflow + i));
+            store(best + (k - from), larger(load(best + (k - from)), either(higher, flow, splat(0))));
+        }
+    }
+}
+
 static int count_peaks(const Stencil *in, const Stencil *out, const double *x, double floor,
                        const double *outflow, double least_share, HighestPeak highest) {
     Search search = {.x = x, .outflow = outflow};
     int peaks = 0;
     for (int64_t r = 0; r < out->rows; r++) {
-        for (int64_t k = 0, i = out->starts[r]; k < out->length && peaks < 2; k++, i++) {
-            search.origin = i, search.least = least_share * outflow[i], search.met = -1;
-            peaks += x[i] > floor && !climbs(out, r, k, &search) && !climbs(in, r, k, &search) &&
-                     !climbs_nearby(in, out, &highest, &search) && !climbs_nearby(in, out, NULL, &search);
+        for (int64_t from = 0; from < out->length; from += SPAN) {
+            double best[SPAN];
+            int64_t to = at_most(from + SPAN, out->length);
+            memset(best, 0, (to - from) * sizeof *best);
+            climb_at_once(out, r, from, to, &search, best);
+            climb_at_once(in, r, from, to, &search, best);
+            for (int64_t k = from, i = out->starts[r] + k; k < to && peaks < 2; k++, i++) {
+                if (best[k - from] > least_share * outflow[i] || !(x[i] > floor)) continue;
+                search.origin = i, search.least = least_share * outflow[i], search.met = -1;
+                peaks += !climbs(out, r, k, &search) && !climbs(in, r, k, &search) &&
+                         !climbs_nearby(in, out, &highest, &search) && !climbs_nearby(in, out, NULL, &search);
+            }
         }
     }
     return peaks;

@@ -1,5 +1,5 @@
 /* The kernels for one instruction set and one precision. The including file defines LANES and TABLE, and
- * on x86 TARGET, which tells the compiler of the instructions, and NATIVE and WIDEN_BYTES, which name intrinsics.
+ * on x86 TARGET, which tells the compiler of the instructions, and NATIVE and WIDEN_*, which name intrinsics.
  * For single precision it defines SINGLE. For double it defines NAME, and SINGLES as the name of the other's table. */
 #include <fenv.h>
 #include <math.h>
@@ -24,11 +24,13 @@ PRAGMA(GCC target(TARGET))
 #include "row.h"
 
 #include "combine.h"
+#include "rough.h"
+
 #include "product.h"
+#include "recurrence.h"
+
 #include "sweep.h"
 #include "transfer.h"
-
-#include "history.h"
 
 #ifndef SINGLE
 #include "wide.h"
@@ -38,7 +40,6 @@ PRAGMA(GCC target(TARGET))
 
 #include "bellman.h"
 #include "flows.h"
-#include "logs.h"
 
 #include "ticks.h"
 
@@ -50,8 +51,8 @@ PRAGMA(GCC target(TARGET))
 #endif
 
 #define CYCLE_KERNELS \
-    {product, transposed_product, sweep, transposed_sweep, restrict_, prolong, coarsen, cancel_flux, term_sums, \
-     combine, add_correction, remember, mix}
+    {product, transposed_product, sweep, transposed_sweep, restrict_residual, prolong, rescale, lift, coarsen, \
+     cancel_flux, term_sums, widen, round_off, combine, add_correction}
 
 #ifdef SINGLE
 const CycleKernels TABLE = CYCLE_KERNELS;
@@ -59,5 +60,5 @@ const CycleKernels TABLE = CYCLE_KERNELS;
 extern const CycleKernels SINGLES;
 static const CycleKernels doubles = CYCLE_KERNELS;
 const Kernels TABLE = {NAME, {&doubles, &SINGLES}, bellman, uniformize, march, imbalance, count_peaks,
-                       log_change, apply_change, eliminate, balance, substitute};
+                       eliminate, balance, substitute};
 #endif

@@ -38,7 +38,7 @@ typedef struct {
     int64_t groups, length, coarse_length, run;
     int paired;
     const int64_t *starts, *parents, *first_child, *children, *run_parents;
-    void *scratch; /* `length` entries for each thread */
+    void *scratch; /* three times `length` entries for each thread */
     int scratch_rows;
 } Blocks;
 
@@ -75,16 +75,31 @@ typedef struct {
     double damping;    /* the fraction of the Gauss-Seidel step that is taken */
     double least_rate; /* slower states relax as if they left at this rate */
     double floor;      /* the transposed sweep writes no smaller value */
-    double discount;       /* the other takes Q - discount I for Q */
+    double discount;   /* the other takes Q - discount I for Q */
     int rising;        /* the order: by rising index, or by falling */
+    int passes;        /* so many may stand in for the exact order among entries that lie close; 0 for none */
 } Relaxation;
 
-/* x goes to sign (Q - discount I) x + constant + b, where b may be NULL. */
+/* A vector of which two digits may do. Beside floats it may be in `halves`: the upper 16 bits of each, or bfloat16. */
+typedef struct {
+    void *entries;
+    int halves;
+} Rough;
+
+/* x goes to sign (Q - discount I) x + constant + b, where b may have no entries. */
 typedef struct {
     double sign, discount, constant;
-    const void *b;
-    int with_range; /* whether the result's range is wanted */
+    Rough b;
 } Affine;
+
+#define MAX_MIXED 8
+
+/* The sum of shares[m] times vectors[m]. */
+typedef struct {
+    int count;
+    double shares[MAX_MIXED];
+    const void *vectors[MAX_MIXED];
+} Mixture;
 
 /* y = keep y + a u + b v. Without v that term is left out, and without u, y is only read. */
 typedef struct {
@@ -94,9 +109,9 @@ typedef struct {
     const void *u, *v, *against;
 } Combination;
 
-/* Of a vector y: its least and greatest entry, and if a vector to hold it against is given, y.against and y.y. */
+/* Of a vector y: its least and greatest entry, its sum, and if a vector to hold it against is given, y.against. */
 typedef struct {
-    double low, high, inner, square;
+    double low, high, sum, inner;
 } Summary;
 
 /* Numbers over the states. At column k of row r it holds scale * weights[r] * profiles[origins[r] + k].
@@ -149,7 +164,7 @@ typedef struct {
 /* What is written of T and its options. Each array, and each entry of `gates`, may be NULL. */
 typedef struct {
     int single; /* the precision of the residual and the fields */
-    void *residual; /* (T - centre) / unit */
+    Rough residual; /* (T - centre) / unit */
     double centre, unit;
     int fields;
     void **field; /* the sum of the rates of the links that are taken */
@@ -187,55 +202,46 @@ typedef struct {
     int ended;
 } March;
 
-#define MAX_HISTORY 8
-
-/* Anderson's method on u <- u + f + extra. The steps are `used` rows of `size` entries; `residual` is the last f. */
-typedef struct {
-    int64_t size;
-    int used;
-    void *residual_steps, *image_steps, *residual, *extra;
-} History;
-
 /* The entry with the greatest outflow, in an array with these lengths along its axes. */
 typedef struct {
     int64_t entry, axes;
     const int64_t *layout;
 } HighestPeak;
 
-enum { PROLONG_SET, PROLONG_ADD, PROLONG_SCALE, PROLONG_RAISE };
-
 /* All that a cycle needs, in one precision. */
 typedef struct {
-    Summary (*product)(const Stencil *out, const void *x, Affine map, void *y);
+    void (*product)(const Stencil *out, const void *x, Affine map, void *y);
     /* y = Q' x. */
     void (*transposed_product)(const Stencil *in, const Stencil *out, const void *x, void *y);
     /* One Gauss-Seidel sweep on Q x + constant + b = 0. */
-    void (*sweep)(const Stencil *out, void *x, double constant, const void *b, Relaxation how);
+    void (*sweep)(const Stencil *out, void *x, double constant, Rough b, Relaxation how);
     /* One Gauss-Seidel sweep on Q' x = 0. */
     void (*transposed_sweep)(const Stencil *in, const Stencil *out, void *x, Relaxation how);
-    /* coarse = block sums of x, or of weights * x / mass when weights is not NULL. */
-    void (*restrict_)(const Blocks *, const void *x, const void *weights, const void *mass, void *coarse);
-    /* Set x to, add to it, multiply it by or raise it to its block's coarse value. */
-    void (*prolong)(const Blocks *, const void *coarse, int mode, void *x);
+    /* coarse = the block means, by these weights, of what x goes to. Without x that is constant + b. Returns its range. */
+    Summary (*restrict_residual)(const Blocks *, const Stencil *out, const void *x, Affine map, Rough weights, void *coarse);
+    /* x = the mixture + factor times its block's coarse value. */
+    void (*prolong)(const Blocks *, const void *coarse, double factor, const Mixture *, void *x);
+    /* x = the mixture times its block's coarse value. The mixture is first kept within a factor of 2 of its last vector. */
+    void (*rescale)(const Blocks *, const void *coarse, const Mixture *, void *x);
+    /* Raise each weight to at least this share of its block's. */
+    void (*lift)(const Blocks *, double least_share, void *weights);
     /* Coarse rates: the weighted mean of the fine rates that cross. `mass` gets the block weights. */
     void (*coarsen)(const Blocks *, const Stencil *out, const Crossings *, const void *weights, void *mass);
     /* Take a fraction of the smaller of two opposing fluxes out of both. */
     void (*cancel_flux)(int64_t size, int64_t offset, const void *mass, double fraction, void *up, void *down);
     /* For each term, the sum over the states of its rate, times x unless that is NULL. */
     void (*term_sums)(const Stencil *out, const void *x, double *sums);
+    void (*widen)(int64_t size, Rough from, void *to);
+    void (*round_off)(int64_t size, Mixture from, Rough to);
     Summary (*combine)(Combination);
     /* x += scale (delta - offset). */
     void (*add_correction)(int64_t size, const void *delta, double offset, double scale, double *x);
-    /* Put the steps to a new f into row `slot`. `products` gets every residual step times the new one, then times f. */
-    void (*remember)(History, const void *f, int slot, double *products);
-    /* extra = the sum of the image steps in these shares. */
-    void (*mix)(History, const double *shares);
 } CycleKernels;
 
 typedef struct {
     const char *name;
     const CycleKernels *cycle[2]; /* in double precision, and in single */
-    /* Returns the range of T. */
+    /* Returns the range and the sum of T. */
     Summary (*bellman)(const Bellman *, const double *x, const Improvement *);
     /* On dx/dt = T(x), or without an operator on dx/dt = Q' x. Returns 0 unless the peers have failed. */
     int (*uniformize)(const Bellman *, const Stencil *in, const Stencil *out, Ticks *, Peers);
@@ -247,10 +253,6 @@ typedef struct {
      * `share` of its outflow join it to a state nearby whose outflow is greater. */
     int (*count_peaks)(const Stencil *in, const Stencil *out, const double *x, double floor,
                        const double *outflow, double share, HighestPeak);
-    /* Multiply x by `scale`; then change = log(x / before), with both taken as at least `floor`. */
-    void (*log_change)(int64_t size, double scale, double floor, const double *before, double *x, float *change);
-    /* Clip the change to a `limit` of at most 2 in size, and multiply x by exp(change), to 1e-6. */
-    void (*apply_change)(int64_t size, float limit, float *change, double *x);
     /* Eliminate the states from high - 1 down to low, without subtracting. Returns whether a rate underflowed. */
     int (*eliminate)(const Band *, int64_t low, int64_t high);
     /* After eliminating without exits: the stationary vector, with sum `total`. */

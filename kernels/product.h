@@ -3,11 +3,11 @@
 /* Differences first: x may be far larger than its steps, and the certificate rests on these digits. */
 INLINE void product_batch(const Row *row, int64_t k, const int count, const real *x, Affine map, real *y) {
     int64_t i = row->start + k;
-    const real *b = map.b, discount = map.discount, sign = map.sign, constant = map.constant;
+    const Rough b = map.b;
+    const real discount = map.discount, sign = map.sign, constant = map.constant;
     vec here[BATCH], sum[BATCH];
     fetch_links(row, k, count, 1, x);
-    fetch(y, 0, count, 1);
-    if (b) fetch(b, i, count, 1);
+    if (b.entries) fetch_rough(b, i, count, 1);
     UNROLL for (int u = 0; u < count; u++) here[u] = load(x + i + u * LANES), sum[u] = -discount * here[u];
     for (int t = 0; t < row->flats; t++) {
         const Term *term = &row->flat[t];
@@ -26,7 +26,7 @@ INLINE void product_batch(const Row *row, int64_t k, const int count, const real
     }
     UNROLL for (int u = 0; u < count; u++) {
         vec value = sign * sum[u] + constant;
-        store(y + u * LANES, b ? value + load(b + i + u * LANES) : value);
+        store(y + u * LANES, b.entries ? value + load_rough(b, i + u * LANES) : value);
     }
 }
 
@@ -47,7 +47,7 @@ static void product_span(const Stencil *out, const Row *row, int64_t from, int64
         int64_t i = row->start + k;
         real total, sum;
         column_sums(row, out->size, k, x, x[i], &total, &sum);
-        y[k - from] = map.sign * (sum - map.discount * x[i]) + map.constant + (map.b ? ((const real *)map.b)[i] : 0);
+        y[k - from] = map.sign * (sum - map.discount * x[i]) + map.constant + (map.b.entries ? rough_at(map.b, i) : 0);
     }
 }
 
@@ -62,31 +62,21 @@ typedef struct {
     const real *x;
     Affine map;
     real *y;
-    Summary summaries[MAX_THREADS];
 } ProductTask;
 
 static void product_part(void *task, int part, int parts) {
-    ProductTask *t = task;
+    const ProductTask *t = task;
     const Stencil *out = t->out;
-    Summary summary = no_entries();
     Row row;
     for (int64_t r = part_start(out->rows, part, parts); r < part_start(out->rows, part + 1, parts); r++) {
         open_row(out, r, 0, &row);
-        for (int64_t from = 0, to; from < out->length; from = to) {
-            real *y = t->y + row.start + from;
-            product_span(out, &row, from, to = span_end(out, from), t->x, t->map, y);
-            if (t->map.with_range) extend_range(&summary, y, to - from);
-        }
+        product_span(out, &row, 0, out->length, t->x, t->map, t->y + row.start);
     }
-    t->summaries[part] = summary;
 }
 
-static Summary product(const Stencil *out, const void *x, Affine map, void *y) {
-    ProductTask task;
-    task.out = out, task.x = x, task.map = map, task.y = y;
-    int parts = parts_for(out->rows * out->length, out->rows);
-    share(parts, product_part, &task);
-    return merged(task.summaries, parts);
+static void product(const Stencil *out, const void *x, Affine map, void *y) {
+    ProductTask task = {out, x, map, y};
+    share(parts_for(out->rows * out->length, out->rows), product_part, &task);
 }
 
 /* The sum along a row of a gated term's rate, times `row` unless that is NULL. */

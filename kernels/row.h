@@ -66,15 +66,17 @@ INLINE void open_row(const Stencil *s, int64_t r, int reach, Row *row) {
 }
 
 /* Processors foresee neither a dozen streams at once, nor falling chunks of rising vectors. */
-#define FETCH_AHEAD ((int64_t)(2048 / sizeof(real)))
+#define FETCH_AHEAD 512
 /* Into the second-level cache, which can wait for more lines at once than the first. */
 #define FETCH_LOCALITY 2
 
-INLINE void fetch(const real *array, int64_t at, const int count, const int direction) {
-    uintptr_t ahead = (uintptr_t)array + (uintptr_t)(at + direction * FETCH_AHEAD) * sizeof *array;
-    for (int u = 0; u < count * LANES; u += 64 / sizeof *array)
-        __builtin_prefetch((const void *)(ahead + u * sizeof *array), 0, FETCH_LOCALITY);
+INLINE void fetch_entries(const void *array, size_t entry, int64_t at, const int count, const int direction) {
+    uintptr_t ahead = (uintptr_t)array + (uintptr_t)(at + direction * FETCH_AHEAD) * entry;
+    for (size_t byte = 0; byte < count * LANES * entry; byte += 64)
+        __builtin_prefetch((const void *)(ahead + byte), 0, FETCH_LOCALITY);
 }
+
+#define fetch(array, at, count, direction) fetch_entries(array, sizeof *(array), at, count, direction)
 
 INLINE void fetch_fields(const Row *row, int64_t k, const int count, const int direction) {
     for (int t = 0; t < row->fields; t++) fetch((const real *)row->field[t], k, count, direction);

@@ -37,23 +37,25 @@ INLINE lanes load_bytes(const uint8_t *from) {
 
 INLINE vec splat(real value) { return value - (vec){0}; }
 
+INLINE vec either(lanes holds, vec a, vec b) { return (vec)((holds & (lanes)a) | (~holds & (lanes)b)); }
+
 /* Both give `a` if either is a NaN. Compilers do not find the one instruction that does this by themselves. */
 #ifdef NATIVE
 INLINE vec larger(vec a, vec b) { return NATIVE(max)(b, a); }
 
 INLINE vec smaller(vec a, vec b) { return NATIVE(min)(b, a); }
 #else
-INLINE vec choose(lanes holds, vec a, vec b) { return (vec)((holds & (lanes)a) | (~holds & (lanes)b)); }
+INLINE vec larger(vec a, vec b) { return either((lanes)(a < b), b, a); }
 
-INLINE vec larger(vec a, vec b) { return choose((lanes)(a < b), b, a); }
-
-INLINE vec smaller(vec a, vec b) { return choose((lanes)(a > b), b, a); }
+INLINE vec smaller(vec a, vec b) { return either((lanes)(a > b), b, a); }
 #endif
 
 /* Whether every lane lies in [from, to). */
 INLINE int all_within(vec v, real from, real to) {
 #if defined(NATIVE) && LANES == 4
     return NATIVE(movemask)((vec)((v >= from) & (v < to))) == 15;
+#elif defined(NATIVE) && LANES == 8 && !defined(SINGLE)
+    return _mm512_mask_cmp_pd_mask(_mm512_cmp_pd_mask(v, splat(from), _CMP_GE_OQ), v, splat(to), _CMP_LT_OQ) == 255;
 #else
     lanes holds = (lanes)(v >= from) & (lanes)(v < to);
     lane both = -1;
@@ -107,6 +109,8 @@ INLINE real dot(const real *a, const real *b, int64_t n) {
 #define PICK(a, b, place, k) __builtin_shuffle(a, b, (lanes){PLACES(place, k)})
 #endif
 
+#define ITSELF(j, k) (j)
+#define PARTNER(j, k) (j ^ k)
 #define EVERY_OTHER(j, k) (2 * j + k)
 #define BY_HALF(j, k) (j & k ? j + LANES : j)
 #define MIDDLE(j, k) ((j & -2 * k) + k)
@@ -119,3 +123,18 @@ INLINE real dot(const real *a, const real *b, int64_t n) {
 /* Each group of 2 k lanes repeats the last lane of its first half, or the first lane of its second. */
 #define HALF_ENDS(a, k) PICK(a, a, BEFORE_MIDDLE, k)
 #define HALF_STARTS(a, k) PICK(a, a, MIDDLE, k)
+
+INLINE lanes lane_numbers(void) { return (lanes){PLACES(ITSELF, 0)}; }
+
+INLINE real sum_of_lanes(vec v) {
+#if LANES > 8
+    v += PICK(v, v, PARTNER, 8);
+#endif
+#if LANES > 4
+    v += PICK(v, v, PARTNER, 4);
+#endif
+#if LANES > 2
+    v += PICK(v, v, PARTNER, 2);
+#endif
+    return v[0] + v[1];
+}

@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 
 _Floats: TypeAlias = NDArray[np.float64]
 _Reals: TypeAlias = NDArray[np.floating[Any]]
+_Rough: TypeAlias = NDArray[Any]
+_Mixture: TypeAlias = Sequence[tuple[float, _Reals]]
 _Indices: TypeAlias = NDArray[np.int64]
 _Bits: TypeAlias = NDArray[np.int32]
 _Flags: TypeAlias = NDArray[np.uint8]
@@ -14,10 +16,6 @@ _Peers: TypeAlias = tuple[Callable[[_Floats], None], Callable[[list[float]], _Fl
 MAX_TERMS: int
 MAX_THREADS: int
 MARCH_VECTORS: int
-SET: int
-ADD: int
-SCALE: int
-RAISE: int
 
 class Stencil:
     def __init__(
@@ -112,32 +110,50 @@ def product(
     x: _Reals,
     sign: float,
     constant: float,
-    b: _Reals | None,
+    b: _Rough | None,
     y: _Reals,
     discount: float = 0,
-    with_range: bool = False,
-) -> tuple[float, float]: ...
+) -> None: ...
 def transposed_product(into: Stencil, out: Stencil, x: _Reals, y: _Reals) -> None: ...
 def sweep(
     out: Stencil,
     x: _Reals,
     constant: float,
-    b: _Reals,
+    b: _Rough,
     least_rate: float,
     discount: float,
     rising: bool,
     damping: float,
+    passes: int = 0,
 ) -> None: ...
 def transposed_sweep(
-    into: Stencil, out: Stencil, x: _Reals, damping: float, least_rate: float, floor: float, rising: bool
+    into: Stencil,
+    out: Stencil,
+    x: _Reals,
+    damping: float,
+    least_rate: float,
+    floor: float,
+    rising: bool,
+    passes: int = 0,
 ) -> None: ...
-def restrict(
-    blocks: Blocks, x: _Reals, weights: _Reals | None, mass: _Reals | None, coarse: _Reals
-) -> None: ...
-def prolong(blocks: Blocks, coarse: _Reals, mode: int, x: _Reals) -> None: ...
+def restrict_residual(
+    blocks: Blocks,
+    out: Stencil,
+    x: _Reals | None,
+    constant: float,
+    b: _Rough,
+    discount: float,
+    weights: _Rough,
+    coarse: _Reals,
+) -> tuple[float, float]: ...
+def prolong(blocks: Blocks, coarse: _Reals, factor: float, terms: _Mixture, x: _Reals) -> None: ...
+def rescale(blocks: Blocks, coarse: _Reals, terms: _Mixture, x: _Reals) -> None: ...
+def lift(blocks: Blocks, least_share: float, weights: _Reals) -> None: ...
 def coarsen(blocks: Blocks, out: Stencil, crossings: Crossings, weights: _Reals, mass: _Reals) -> None: ...
 def cancel_flux(offset: int, mass: _Reals, fraction: float, up: _Reals, down: _Reals) -> None: ...
 def term_sums(out: Stencil, x: _Reals | None, sums: _Floats) -> None: ...
+def widen(rough: _Rough, x: _Reals) -> None: ...
+def round_off(terms: _Mixture, rough: _Rough) -> None: ...
 def combine(
     y: _Reals,
     keep: float = 1,
@@ -164,13 +180,13 @@ def bellman(
     menus: Sequence[Pieces] = (),
     *,
     constant: float = 0,
-    residual: _Reals | None = None,
+    residual: _Rough | None = None,
     centre: float = 0,
     unit: float = 1,
     fields: Sequence[_Reals] = (),
     gates: Sequence[_Flags | None] | None = None,
     actions: _Bits | None = None,
-) -> tuple[float, float]: ...
+) -> tuple[float, float, float]: ...
 def uniformize(
     flow: Control | tuple[Stencil, Stencil],
     x: _Floats,
@@ -193,20 +209,6 @@ def march(
     steps: int,
     peers: _Peers | None = None,
 ) -> dict[str, Any]: ...
-def log_change(
-    scale: float, floor: float, before: _Floats, x: _Floats, change: NDArray[np.float32]
-) -> None: ...
-def apply_change(limit: float, change: NDArray[np.float32], x: _Floats) -> None: ...
-def remember(
-    f: _Reals,
-    slot: int,
-    residual: _Reals,
-    extra: _Reals,
-    residual_steps: _Reals,
-    image_steps: _Reals,
-    products: _Floats,
-) -> None: ...
-def mix(shares: _Floats, image_steps: _Reals, extra: _Reals) -> None: ...
 def eliminate(band: Band, low: int, high: int) -> bool: ...
 def balance(band: Band, total: float, exponents: _Indices, x: _Floats) -> None: ...
 def substitute(band: Band, b: _Floats) -> None: ...

@@ -68,5 +68,5 @@ def plan(
     chosen = plan_method(
         problem, want, method=Settings(method=method).method, ranks=ranks, room=node_memory()
     )
-    peaks = chosen.bytes_per_rank, chosen.usual_bytes_per_rank
+    peaks = chosen.bytes_per_rank, chosen.usual_bytes_per_rank, chosen.least_bytes_per_rank
     return Plan(problem.structure.states, ranks, chosen.name, chosen.partition.grid, *peaks)

@@ -92,6 +92,10 @@ class Box:
         """The same view without the halo."""
         return self.grid(vector)[self._inside]
 
+    def owned_in_each(self, vectors: NDArray[Any]) -> NDArray[Any]:
+        """The same for a stack of vectors."""
+        return vectors.reshape(-1, *self.layout)[(slice(None), *self._inside)]
+
     def state_array(self, vector: Reals) -> StateArray:
         return StateArray(self.shape, self.region, self.owned(vector), self.team.comm)
 
@@ -136,6 +140,10 @@ class Box:
             return self.team.span(*_kernels.combine(vector[: self.size])[:2])
         owned = self.owned(vector)
         return self.team.span(float(owned.min()), float(owned.max()))
+
+    def extremes_and_mean(self, low: float, high: float, total: float) -> tuple[float, float, float]:
+        """Over all ranks, from each one's range and sum of a vector."""
+        return *self.team.span(low, high), self.team.sum(total) / math.prod(self.shape)
 
     def total(self, vector: Reals) -> float:
         return self.team.sum(float(self.owned(vector).sum()))

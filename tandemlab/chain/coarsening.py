@@ -9,20 +9,28 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tandemlab import _kernels
+from tandemlab.cached import cached_property
 from tandemlab.chain.arrays import Indices, Reals, Region, Shape, extent
 from tandemlab.chain.box import Box, c_strides, flat_offsets
 from tandemlab.chain.events import Event
 from tandemlab.chain.local import LocalChain, Move
 from tandemlab.chain.partition import Partition
 from tandemlab.chain.redistribution import Redistribution
+from tandemlab.chain.rough import Rough
 
 Bits = NDArray[np.int32]
+Mixture = Sequence[tuple[float, Reals]]
+"""The sum of some vectors, each times its share."""
+
+# This share undoes the false diffusion along an axis exactly, unless slanted moves add to it.
+EXACT_CANCELLING = 0.5
 
 
 class Crossings(NamedTuple):
@@ -76,7 +84,6 @@ class Coarsening(ABC):
             size, origin, strides = math.prod(self._counts), 0, c_strides(self._counts)
             self._rates = [np.zeros(size, fine.precision) for _ in shifts]
         self._buffer = np.zeros(size if self._redistribution else 0, fine.precision)
-        self._mass = np.ones(size, fine.precision)
         self._blocks = self._plan_blocks(size, origin, strides)
         crossings = self._plan_crossings()
         within_rows = np.array(crossings.run_bits.any(axis=1) | crossings.parity_bits.any(axis=1), np.uint8)
@@ -107,7 +114,7 @@ class Coarsening(ABC):
             np.concatenate([[0], np.cumsum(np.bincount(groups))]),
             np.argsort(groups, kind="stable"),
             parents(counts[within:-1], widths[within:-1], strides[within:-1]),
-            np.empty((threads, box.row_length), self.fine.precision),
+            np.empty((threads, 3, box.row_length), self.fine.precision),
         )
 
     def _owned(self, vector: Reals | None) -> Reals | None:
@@ -116,38 +123,81 @@ class Coarsening(ABC):
     def _deliver(self, landed: Reals, vector: Reals | None) -> None:
         if self._redistribution:
             self._redistribution.forward(landed.reshape(self._counts), self._owned(vector))
-        elif vector is not None and vector is not landed:
-            np.copyto(vector, landed)
 
     def _landing(self, vector: Reals | None) -> Reals:
         return self._buffer if self._redistribution or vector is None else vector
 
     def coarsen(self, weights: Reals, coarse_weights: Reals | None) -> None:
         """Set the coarse rates from these positive weights, and sum the weights by block."""
-        _kernels.coarsen(self._blocks, self.fine.outward, self._crossings, weights, self._mass)
-        self._deliver(self._mass, coarse_weights)
+        mass = self._landing(coarse_weights)
+        _kernels.coarsen(self._blocks, self.fine.outward, self._crossings, weights, mass)
+        self._deliver(mass, coarse_weights)
         for k, landed in enumerate(self._rates):
             field = self.coarse.moves[k].field if self.coarse else None
             self._deliver(landed, field)
             if self.coarse and field is not None:
                 self.coarse.box.exchange(field)
 
-    def restrict(self, x: Reals, weights: Reals, coarse: Reals | None) -> None:
-        """Average x over each block, by the weights that were last given to `coarsen`."""
-        landed = self._landing(coarse)
-        _kernels.restrict(self._blocks, x, weights, self._mass, landed)
-        self._deliver(landed, coarse)
+    def restrict(
+        self,
+        x: Reals | None,
+        constant: float,
+        b: Rough,
+        discount: float,
+        weights: Rough,
+        coarse: Reals | None,
+    ) -> tuple[float, float]:
+        """Average (Q − discount I) x + constant + b over each block, and return this rank's range of it.
 
-    def prolong(self, coarse: Reals | None, mode: int, x: Reals) -> None:
-        """SET x to, ADD to it, or SCALE it by, its block's value."""
+        The halo of x must be fresh. None stands for zero.
+        """
+        landed, out = self._landing(coarse), self.fine.outward
+        ends = _kernels.restrict_residual(self._blocks, out, x, constant, b, discount, weights, landed)
+        self._deliver(landed, coarse)
+        return ends
+
+    def _returned(self, coarse: Reals | None) -> Reals:
         landed = self._landing(coarse)
         if self._redistribution:
             self._redistribution.backward(self._owned(coarse), landed.reshape(self._counts))
-        _kernels.prolong(self._blocks, landed, mode, x)
+        return landed
+
+    def prolong(self, coarse: Reals | None, factor: float, onto: Mixture, x: Reals) -> None:
+        """Set x to a mixture, plus `factor` times its block's value."""
+        _kernels.prolong(self._blocks, self._returned(coarse), factor, onto, x)
+
+    def rescale(self, coarse: Reals | None, mixture: Mixture, x: Reals) -> None:
+        """Set x to a mixture, kept within a factor of 2 of its last vector, times its block's value."""
+        _kernels.rescale(self._blocks, self._returned(coarse), mixture, x)
+
+    def cancel_flux(self, mass: Reals, fraction: float) -> None:
+        """Blocks diffuse more than their states do along the halved axes. Removing flux that opposes itself
+        undoes that, and keeps the net flux, so the blocks' `mass` stays as near to stationary as it was."""
+        assert self.coarse
+        self.coarse.box.exchange(mass)
+        for offset, most, up, down in self._opposing:
+            _kernels.cancel_flux(offset, mass, min(fraction, most), up, down)
+
+    @cached_property
+    def slanted(self) -> frozenset[int]:
+        """The halved axes along which some move runs together with another such axis."""
+        moving = [{axis for axis in self.axes if shift[axis]} for shift in self.shifts]
+        return frozenset(axis for axes in moving if len(axes) > 1 for axis in axes)
+
+    @cached_property
+    def _opposing(self) -> list[tuple[int, float, Reals, Reals]]:
+        """The moves that undo each other: their offset, the most that may be cancelled, and their rates."""
+        assert self.coarse
+        fields, pairs = {move.event.shift: move.field for move in self.coarse.moves}, []
+        for (shift, up), offset in zip(fields.items(), self.coarse.offsets.tolist(), strict=True):
+            down, axes = (
+                fields.get(tuple(-step for step in shift)),
+                {a for a, step in enumerate(shift) if step},
+            )
+            if offset > 0 and axes <= self.axes and up is not None and down is not None:
+                pairs.append((offset, 1.0 if axes & self.slanted else EXACT_CANCELLING, up, down))
+        return pairs
 
     def lift(self, weights: Reals, least_share: float) -> None:
         """Raise each weight to at least this share of its block's."""
-        _kernels.restrict(self._blocks, weights, None, None, self._mass)
-        self._mass *= least_share
-        _kernels.prolong(self._blocks, self._mass, _kernels.RAISE, weights)
-        self._mass.fill(1.0)  # keeps the halo, which no kernel writes, from shrinking to zero
+        _kernels.lift(self._blocks, least_share, weights)

@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Sequence
 
 import numpy as np
 
-from tandemlab.chain.arrays import CACHED_ENTRIES, Floats, Reals, Region, along
+from tandemlab.chain.arrays import CACHED_ENTRIES, Floats, Reals, along
 
 
-def slabs_at(values: Reals, places: list[Floats], region: Region) -> Iterator[tuple[slice, Reals]]:
-    """The values of a region at these places, a few planes of the first axis at a time."""
-    first, *others = (at - part.start for at, part in zip(places, region, strict=True))
-    planes = max(CACHED_ENTRIES // math.prod(map(len, others)), 1)
-    for start in range(0, len(first), planes):
-        slab = _interpolated(values, 0, first[start : start + planes])
+def interpolate(values: Reals, places: Sequence[Floats], into: Reals) -> None:
+    """Set `into` to the values at these places on each axis, in slabs that stay in the cache."""
+    first, *others = places
+    planes = CACHED_ENTRIES // math.prod(map(len, others))
+    for start in range(0, len(first), planes or 1):
+        slab = _interpolated(values, 0, first[start : start + (planes or 1)])
+        if not planes:
+            interpolate(slab[0], others, into[start])
+            continue
         # Last axis first, where gathering is slowest and the slab is still smallest.
         for axis in range(len(others), 0, -1):
             slab = _interpolated(slab, axis, others[axis - 1])
-        yield slice(start, start + planes), slab
+        into[start : start + planes] = slab
 
 
 def _interpolated(values: Reals, axis: int, at: Floats) -> Reals:

@@ -15,6 +15,7 @@ from tandemlab.cached import cached_property
 from tandemlab.chain.arrays import Floats, Precision, Reals, Shape, extent
 from tandemlab.chain.box import Box, c_strides
 from tandemlab.chain.events import Event, RateFunction, diagonal_in, is_stored_by_state, kronecker_rates
+from tandemlab.chain.rough import Rough
 from tandemlab.chain.row_rates import RowRates, line_aligned
 
 # Below this ratio of upward to downward rates, sweeping both ways costs more cycles than it saves.
@@ -205,7 +206,7 @@ class LocalChain:
     def inward(self) -> _kernels.Stencil:
         return self._stencil([self._row_rates(move, inward=True) for move in self.terms], inward=True)
 
-    def product(self, x: Reals, y: Reals, b: Reals | None = None, discount: float = 0.0) -> None:
+    def product(self, x: Reals, y: Reals, b: Rough | None = None, discount: float = 0.0) -> None:
         """y = (Q − discount I) x + b."""
         self.box.exchange(x)
         _kernels.product(self.outward, x, 1.0, 0.0, b, y, discount)
@@ -223,22 +224,24 @@ class LocalChain:
         self,
         x: Reals,
         constant: float,
-        b: Reals,
+        b: Rough,
         least_rate: float,
         discount: float = 0.0,
         upward: bool = False,
         damping: float = 1.0,
+        passes: int = 0,
     ) -> None:
         """One Gauss-Seidel sweep on (Q − discount I) x + constant + b = 0.
 
         It carries all moves to a lower index at once, or all `upward` ones, and the others by one step.
+        Given `passes`, it may carry those between entries that lie close by only so many steps.
         """
         self.box.exchange(x)
-        _kernels.sweep(self.outward, x, constant, b, least_rate, discount, not upward, damping)
+        _kernels.sweep(self.outward, x, constant, b, least_rate, discount, not upward, damping, passes)
 
     def transposed_sweep(
-        self, x: Reals, damping: float, least_rate: float, floor: float, upward: bool = False
+        self, x: Reals, damping: float, least_rate: float, floor: float, upward: bool = False, passes: int = 0
     ) -> None:
         """The same on Qᵀ x = 0."""
         self.box.exchange(x)
-        _kernels.transposed_sweep(self.inward, self.outward, x, damping, least_rate, floor, upward)
+        _kernels.transposed_sweep(self.inward, self.outward, x, damping, least_rate, floor, upward, passes)

@@ -161,9 +161,10 @@ class ProcessBellman(Bellman):
         if self.discount or self._communicates:
             return
         box, middle, margin = self.box, (low + high) / 2, max(LEAST_DIFFERENCE * (high - low), noise)
-        excess, counted = box.vector(0, self.chain.precision), True if self.reached is None else self.reached
+        excess, counted = box.vector(), True if self.reached is None else self.reached
         box.exchange(bias)
-        self.improve(bias, 0.0, excess, middle, margin)
+        self.improve(bias, 0.0, None, 0.0, 1.0)
+        self._apply(bias, self.menus, residual=excess, centre=middle, unit=margin)
         poor = ~self._paths.possible().flood(excess > -1, backward=True) & counted
         if everywhere(box, ~poor):
             return

@@ -9,16 +9,16 @@ import numpy as np
 from tandemlab.chain.arrays import Floats
 from tandemlab.lines.rates import LineRates
 
-# Stations with fewer occupancies are kept: a few places more or less change their behaviour too much.
-SHORTEST_HALVED = 8
-# Beside a station with this many the limit is twice that, since the short ones set the drift along it.
-LONG_AXIS = 48
+# Stations with fewer occupancies are kept.
+SHORTEST_HALVED = 3
+# Short stations set the drift along a long one, so beside a LONG_AXIS they are kept up to a greater length.
+LONG_AXIS, SHORTEST_BESIDE_LONG = 48, 16
 
 
 def smaller_line(rates: LineRates) -> LineRates:
     """The line in which each customer at a halved station stands for about two."""
     axes = rates.axes
-    shortest = SHORTEST_HALVED * (2 if max(axes.capacities) + 1 >= LONG_AXIS else 1)
+    shortest = SHORTEST_BESIDE_LONG if max(axes.capacities) + 1 >= LONG_AXIS else SHORTEST_HALVED
     # Where the axes count servers, only the waiting places are halved.
     kept = (0,) * axes.stations if axes.plain else axes.servers
     capacities = tuple(

@@ -80,8 +80,9 @@ def describe_bounds(model: Model, bounds: Bounds) -> str:
 
 
 def _peaks(plan: Mapping[str, Any], ranks: int) -> str:
-    usual, worst = (size(plan[key] * ranks) for key in ("usual_bytes_per_rank", "bytes_per_rank"))
-    return worst if usual == worst else f"{usual} as a rule, {worst} at the worst"
+    least, usual, worst = (size(plan[f"{kind}bytes_per_rank"] * ranks) for kind in ("least_", "usual_", ""))
+    peaks = worst if usual == worst else f"{usual} as a rule, {worst} at the worst"
+    return peaks if least == usual else f"{peaks}; {least} will do"
 
 
 def describe_plan(model: Model, plan: Mapping[str, Any]) -> str:

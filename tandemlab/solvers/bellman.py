@@ -134,15 +134,17 @@ class Bellman:
         tops = [max(sum(link.top for link in at.links) for at in options) for options in self._decisions]
         return self._fixed.top_outflow() + self.box.team.max(sum(tops))
 
-    def _apply(self, bias: Floats, menus: Sequence[_kernels.Pieces], **outputs: Any) -> tuple[float, float]:
-        """This rank's range of T."""
+    def _apply(
+        self, bias: Floats, menus: Sequence[_kernels.Pieces], **outputs: Any
+    ) -> tuple[float, float, float]:
+        """This rank's range and sum of T."""
         constant = self.discount * self.box.entry(bias, self._start) if self.discount else 0.0
         with self.box.team.watch("kernels"):
             return _kernels.bellman(self.control, bias, menus, constant=constant, **outputs)
 
-    def bracket(self, bias: Floats) -> tuple[float, float]:
+    def bracket(self, bias: Floats) -> tuple[float, float, float]:
         self.box.exchange(bias)
-        return self.box.team.span(*self._apply(bias, self.menus))
+        return self.box.extremes_and_mean(*self._apply(bias, self.menus))
 
     def improve(self, bias: Floats, slack: float, residual: Reals | None, centre: float, unit: float) -> None:
         menus = [

@@ -12,24 +12,32 @@ import numpy as np
 
 from tandemlab import _kernels
 from tandemlab.chain.arrays import Floats, Precision, Reals
+from tandemlab.chain.rough import Rough
 from tandemlab.solvers.bracket import Status
 from tandemlab.solvers.direct import Elimination
 from tandemlab.solvers.job import Job
 from tandemlab.solvers.krylov import petsc_backend
+from tandemlab.solvers.krylov.own_backend import OwnBackend
 from tandemlab.solvers.krylov.petsc_backend import PetscBackend
 from tandemlab.solvers.krylov.scipy_backend import ScipyBackend
-from tandemlab.solvers.krylov.single_backend import SingleBackend
 from tandemlab.solvers.krylov.system import Backend, Stopping, System
 from tandemlab.solvers.multilevel.cycle import Preconditioner
 from tandemlab.solvers.multilevel.tactics import Tactics
-from tandemlab.solvers.multilevel.weights import set_weights, total_and_floor
+from tandemlab.solvers.multilevel.weights import TOTAL, set_weights
 from tandemlab.solvers.problem import Operator
 from tandemlab.solvers.watch import Watch
 
 log = logging.getLogger("tandemlab")
 
-# Levels that served the last solve in this many cycles are kept, once the policy has settled.
-FEW_CYCLES = 3
+# Once the policy has settled, levels are kept while each cycle leaves at most this share of the residual.
+SERVING = 0.5
+# The smaller the coarse level, the less it corrects, and the more memory it leaves. Each time that it is this
+# many times smaller, one more earlier iterate is recombined from the first cycle on.
+SHRINKAGE_PER_ITERATE = 6
+# No Krylov method keeps more vectors. Ours also needs its right-hand sides whole.
+MOST_SPARE = max(OwnBackend.VECTORS + 1, ScipyBackend.VECTORS, PetscBackend.VECTORS)
+# A residual may grow a thousandfold and still converge. A solve has failed once it grows by more.
+MOST_GROWTH = 1e6
 # A correction beyond this size is all round-off, and its products would overflow.
 LARGEST_CORRECTION = 1e150
 
@@ -40,18 +48,20 @@ class Goal:
 
     low: float
     high: float
+    mean: float
+    """Over most of a large box T is close to this, and rough numbers must keep the small differences."""
     target: float
     slack: float
     """How far blending near-ties may move T."""
     settled: bool
     """Whether the actions have barely changed."""
 
-    def pose(self, operator: Operator, bias: Floats, b: Reals) -> float:
+    def pose(self, operator: Operator, bias: Floats, b: Rough) -> float:
         """Set the actions that the bias suggests, and b to their T, centred. Returns the unit of b."""
         width = self.high - self.low
         # Weights times residuals, and a Krylov method's inner products, must stay within the range.
         unit = 2.0 ** max(math.frexp(width)[1], -1000)
-        operator.improve(bias, self.slack, b, self.low + width / 2, unit)
+        operator.improve(bias, self.slack, b, self.mean, unit)
         return unit
 
 
@@ -87,10 +97,10 @@ class ByElimination:
     def correction(self, bias: Floats, goal: Goal, shift: float) -> Correction:
         unit, x = goal.pose(self._operator, bias, self._b), self._x
         if self._operator.has_choices or shift != self._factored_with:
-            total, floor = total_and_floor(self._weights)
             self._elimination.factor(shift)
-            self._elimination.recall(self._weights, total)
-            np.maximum(self._weights, floor, out=self._weights)
+            self._elimination.recall(x, TOTAL)
+            box = self._operator.chain.box
+            set_weights(box, self._weights, box.owned(x))
             self._factored_with = shift
         with np.errstate(all="ignore"):
             self._elimination.solve(self._b, x)
@@ -108,9 +118,12 @@ def _petsc_is_configured(job: Job) -> bool:
 
 
 class ByCycles:
-    """Cycles, under a Krylov method once they slow down. It must be closed."""
+    """Cycles, recombined or under a Krylov method. It must be closed."""
 
-    def __init__(self, operator: Operator, watch: Watch, tactics: Tactics, precision: Precision) -> None:
+    def __init__(
+        self, operator: Operator, watch: Watch, tactics: Tactics, precision: Precision, spare: float
+    ) -> None:
+        """Beside what plain cycles need, there is room for so many `spare` vectors."""
         self._operator, self._watch, self._tactics, self._box = operator, watch, tactics, watch.iterate.box
         self._single = precision is np.float32
         operator.set_precision(precision)
@@ -122,36 +135,63 @@ class ByCycles:
         both_ways = not operator.has_choices
         self._preconditioner = Preconditioner(operator.chain, self._weights, tactics, watch.pause, both_ways)
         self._system = System(operator.chain, self._preconditioner, partial(_end_cycle, watch))
-        library = ScipyBackend if watch.job.backend == "scipy" else PetscBackend
-        self._backend: Backend = SingleBackend(self._system) if self._single else library(self._system)
+        self._history, self._may_escalate = int(min(tactics.history, spare)), spare >= MOST_SPARE
+        self._backend: Backend | None = None
+        if wants_library(watch.job):
+            self._history = 0
+            self._backend = (ScipyBackend if watch.job.backend == "scipy" else PetscBackend)(self._system)
         self._plain = not _petsc_is_configured(watch.job)
-        self._levels_serve = False
+        self._levels_serve, self._may_keep_levels = False, True
 
     @staticmethod
-    def bytes_per_state(precision: Precision) -> int:
+    def bytes_per_state(precision: Precision, spare: int) -> int:
         """In double precision the weights have a copy."""
-        if precision is np.float32:
-            return 4 * (System.VECTORS + SingleBackend.VECTORS)
-        return 8 * (System.VECTORS + max(ScipyBackend.VECTORS, PetscBackend.VECTORS) + 1)
+        return System.bytes_per_state(precision, spare) + 8 * (precision is np.float64)
 
     def correction(self, bias: Floats, goal: Goal, shift: float) -> Correction:
         system, box = self._system, self._box
         unit = goal.pose(self._operator, bias, system.b)
         box.clear_halo(system.b)
-        if not (goal.settled and self._levels_serve):
-            self._preconditioner.refresh(shift)
+        if goal.settled and self._levels_serve:
+            # Old levels must do at once what they did last time.
+            cycles = max(math.ceil(math.log(goal.target / (goal.high - goal.low), SERVING)), 1)
+            found = self._attempt(goal, unit, min(cycles, self._tactics.patience), most_growth=1)
+            if found.status is Status.SOLVED:
+                return found
+            self._may_keep_levels = False
+        self._preconditioner.refresh(shift, system.x)
+        found = self._attempt(goal, unit, self._tactics.patience, MOST_GROWTH)
+        self._levels_serve &= self._may_keep_levels and shift == self._operator.discount
+        return found
+
+    def _attempt(self, goal: Goal, unit: float, patience: int, most_growth: float) -> Correction:
+        system, box, first = self._system, self._box, (goal.high - goal.low) / unit
         round_off = float(np.finfo(np.float32).eps) * self._preconditioner.rate if self._single else 0.0
-        stopping = Stopping(
-            (goal.high - goal.low) / unit, goal.target / unit, self._tactics.patience, round_off
-        )
+        stopping = Stopping(first, goal.target / unit, patience, round_off, most_growth)
         with np.errstate(all="ignore"), box.team.watch("krylov"):
-            if self._plain and system.cycle_while_fast(stopping, self._tactics.slowest_cycle):
-                x = system.x
-            else:
-                x = self._backend.solve(stopping, resume=self._plain)
+            x = self._solved(stopping, persist=most_growth > 1)
         log.debug("%d cycles left %.1e times the target", stopping.cycles, stopping.spread / stopping.target)
-        self._levels_serve = shift == self._operator.discount and stopping.cycles <= FEW_CYCLES
+        self._levels_serve = stopping.spread <= first * SERVING**stopping.cycles
         return Correction(stopping.status(lambda: system.spread_of(x)), x, box.first_entry(x), unit)
+
+    def _solved(self, stopping: Stopping, persist: bool) -> Reals:
+        """By plain cycles, then recombined ones, and then BiCGStab, each for as long as it does well."""
+        system, shrinkage = self._system, math.prod(self._box.shape) / self._preconditioner.finest.blocks
+        at_once = min(int(math.log(shrinkage, SHRINKAGE_PER_ITERATE)), self._history)
+        plain = self._plain and not at_once
+        if plain and system.cycle_while_fast(stopping, self._tactics.slowest_cycle):
+            return system.x
+        if self._history or not (self._backend or self._may_escalate):
+            system.recombine(stopping, plain, at_once or min(self._history, 1))
+            if not (persist and self._may_escalate and stopping.renew()):
+                return system.x
+            if stopping.is_hidden(system.spread_of(system.x)):
+                return system.x
+        if not self._backend:
+            system.release()
+            self._history = 0
+            self._backend = OwnBackend(system)
+        return self._backend.solve(stopping, resume=self._plain)
 
     def return_weights(self) -> None:
         """Collective: bring the iterate's weights up to date."""
@@ -159,7 +199,8 @@ class ByCycles:
             set_weights(self._box, self._watch.iterate.weights, self._box.owned(self._weights))
 
     def close(self) -> None:
-        self._backend.close()
+        if self._backend:
+            self._backend.close()
 
 
 def _end_cycle(watch: Watch) -> None:

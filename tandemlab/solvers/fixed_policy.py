@@ -57,11 +57,11 @@ class FixedPolicy:
         if precision is not self.chain.precision:
             self.chain = self.exact_chain.in_precision(precision)
 
-    def bracket(self, bias: Floats) -> tuple[float, float]:
+    def bracket(self, bias: Floats) -> tuple[float, float, float]:
         box = self.chain.box
         box.exchange(bias)
         with box.team.watch("kernels"):
-            return box.team.span(*_kernels.bellman(self._control, bias))
+            return box.extremes_and_mean(*_kernels.bellman(self._control, bias))
 
     def make_exact(self) -> bool:
         return False

@@ -20,7 +20,7 @@ class Iterate:
     box: Box
     vectors: dict[str, Reals] = field(default_factory=dict)
 
-    BYTES = 8 + 4
+    BYTES = 8 + 2
     """For each state, of the bias and the weights."""
 
     @property

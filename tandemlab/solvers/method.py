@@ -10,16 +10,18 @@ import numpy as np
 
 from tandemlab import _kernels
 from tandemlab.amounts import count, size
+from tandemlab.chain.arrays import Precision
 from tandemlab.chain.partition import Partition, useful_ranks
 from tandemlab.chain.petsc import check_index_range
 from tandemlab.chain.structure import Structure
 from tandemlab.errors import TooLargeError
-from tandemlab.solvers.correction import ByCycles, wants_library
+from tandemlab.solvers.correction import MOST_SPARE, ByCycles, wants_library
 from tandemlab.solvers.direct import band_width
 from tandemlab.solvers.footprint import BASE_BYTES, MPI_BYTES, peak_bytes
 from tandemlab.solvers.iterate import Iterate
 from tandemlab.solvers.job import Job
 from tandemlab.solvers.memory import memory_per_rank, node_memory, process_memory
+from tandemlab.solvers.multilevel.tactics import FAST
 from tandemlab.solvers.problem import Problem, Want
 from tandemlab.solvers.slurm import allocated_memory
 from tandemlab.solvers.threads import threads_that_fit
@@ -37,6 +39,8 @@ FEW_MULTIPLICATIONS = 1e10
 LEAST_CYCLES = 400
 # and beyond that as many as take the time of the elimination: a cycle is worth this many multiplications.
 CYCLE_MULTIPLICATIONS = 60
+# Vectors that only save time are kept while the solve takes at most this share of the memory.
+SPARE_SHARE = 0.95
 
 
 @dataclass(frozen=True)
@@ -46,8 +50,11 @@ class Method:
     bytes_per_rank: int
     """The peak if corrections need double precision."""
     usual_bytes_per_rank: int
+    least_bytes_per_rank: int
+    """The peak in single precision, with the usual earlier iterates and with none."""
     single_only: bool = False
-    """Whether there is room for the usual peak alone."""
+    spare_vectors: float = math.inf
+    """Whether there is no room for double precision, and for how many vectors beyond the least peak."""
     is_quick: bool = False
     """Whether this is an elimination that takes only seconds."""
     fallback: Method | None = None
@@ -77,22 +84,27 @@ def plan_method(problem: Problem, want: Want, *, method: str, ranks: int, room: 
     """`auto` eliminates only within `room` bytes."""
     structure, base = problem.structure, BASE_BYTES + MPI_BYTES * (ranks > 1)
     if structure.states > MOST_STATES:
-        least = (Iterate.BYTES + ByCycles.bytes_per_state(np.float32)) * structure.states
+        least = (Iterate.BYTES + ByCycles.bytes_per_state(np.float32, 0)) * structure.states
         fewer = "fewer stations or smaller buffers" if problem.is_line else "fewer or shorter axes"
         raise _refusal(problem, f"would need more than {size(least)} of memory; use {fewer}")
     if want is Want.TIME:
         partition = structure.partition(useful_ranks(structure.shape, ranks))
         peak = int(base + peak_bytes(problem, want, partition, np.float64))
-        return Method(False, partition, peak, peak, stepping=True)
+        return Method(False, partition, peak, peak, peak, stepping=True)
     if method == "direct" or structure.states == 1 or (method == "auto" and eliminates(structure, want)):
         partition = structure.partition(1)
         banded = int(base + peak_bytes(problem, want, partition, None))
         if method != "auto" or banded <= room:
             work = structure.states * band_width(structure.shape, structure.shifts) ** 2
-            return Method(True, partition, banded, banded, is_quick=work <= FEW_MULTIPLICATIONS)
+            return Method(True, partition, banded, banded, banded, is_quick=work <= FEW_MULTIPLICATIONS)
     partition = structure.partition(ranks)
-    worst, usual = (int(base + peak_bytes(problem, want, partition, p)) for p in (np.float64, np.float32))
-    return Method(False, partition, worst, usual)
+    ways: list[tuple[Precision, int]] = [
+        (np.float64, MOST_SPARE),
+        (np.float32, FAST.history),
+        (np.float32, 0),
+    ]
+    worst, usual, least = (int(base + peak_bytes(problem, want, partition, *way)) for way in ways)
+    return Method(False, partition, worst, usual, least)
 
 
 def choose_method(problem: Problem, want: Want, job: Job) -> Method:
@@ -102,7 +114,7 @@ def choose_method(problem: Problem, want: Want, job: Job) -> Method:
     working = method.partition.ranks
     if working > 1:
         room = memory_per_rank(team, working)
-    need = method.bytes_per_rank if wants_library(job) else method.usual_bytes_per_rank
+    need = method.bytes_per_rank if wants_library(job) else method.least_bytes_per_rank
     if need > room:
         where = f" on each of {working} ranks" if working > 1 else ""
         advice = "use a smaller box, or more nodes: `plan(process, ranks)` sizes a job"
@@ -117,13 +129,20 @@ def choose_method(problem: Problem, want: Want, job: Job) -> Method:
         raise _refusal(
             problem, f"needs about {size(need)} of memory{where}, but there is {there_is}; {raising}{advice}"
         )
-    method = replace(method, single_only=method.bytes_per_rank > room)
+    if method.bytes_per_rank > room:
+        method = replace(method, single_only=True, spare_vectors=_spare_vectors(room, method, problem, want))
     _leave_room(method, job)
     if method.direct or method.stepping:
         return method
-    if job.backend == "petsc" and not method.single_only and want & (Want.BIAS | Want.CHECK):
+    if job.backend == "petsc" and wants_library(job) and want & (Want.BIAS | Want.CHECK):
         check_index_range(problem.structure.states, "states")
     return _with_fallback(method, problem, want, job)
+
+
+def _spare_vectors(room: float, method: Method, problem: Problem, want: Want) -> int:
+    peaks = [peak_bytes(problem, want, method.partition, np.float32, k) for k in range(MOST_SPARE + 1)]
+    spare = max(SPARE_SHARE * room - method.least_bytes_per_rank, 0)
+    return sum(peak - peaks[0] <= spare for peak in peaks[1:])
 
 
 def _with_fallback(method: Method, problem: Problem, want: Want, job: Job) -> Method:

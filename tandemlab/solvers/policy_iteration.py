@@ -22,7 +22,7 @@ log = logging.getLogger("tandemlab")
 
 # The last linear solve need only get just below the bracket that was asked for.
 LAST_FORCING = 0.9
-# Nor need it aim at more than this many times below the present bracket.
+# Nor can it aim at more than this many times below the present bracket, since its right-hand side is rough.
 DEEPEST = 100
 # Within this relative width the policy barely changes any more.
 SETTLED = 1e-4
@@ -49,7 +49,7 @@ class PolicyIteration:
             watch.cycles + most_cycles,
         )
         self.low, self.high = self.proved = -math.inf, math.inf
-        self.steps, self.shift = 0, 0.0
+        self.steps, self.shift, self._mean = 0, 0.0, 0.0
         self._halved = 0, math.inf
         self.best_width = math.inf
         """A few states that change action may widen the bracket, so solves aim below the best so far."""
@@ -100,7 +100,8 @@ class PolicyIteration:
 
     def _judge(self, tactics: Tactics, previous_width: float) -> Status:
         watch, box = self.watch, self.watch.iterate.box
-        low, high = self.low, self.high = self.operator.bracket(self.bias)
+        self.low, self.high, self._mean = self.operator.bracket(self.bias)
+        low, high = self.low, self.high
         log.debug("%s, %d states: gain in [%.12g, %.12g]", watch.task, math.prod(box.shape), low, high)
         self.proved = max(self.proved[0], low), min(self.proved[1], high)
         self.best_width = min(self.best_width, self.width)
@@ -132,9 +133,10 @@ class PolicyIteration:
         """For the next linear solve."""
         low, high = self.low, self.high
         asked = self._tol * min(abs(low), abs(high)) if low > 0 or high < 0 else 0.0
-        target = max(tactics.forcing * max(self.best_width, self.width / DEEPEST), LAST_FORCING * asked)
+        forcing = tactics.forcing if self.operator.has_choices else 0.0
+        target = max(forcing * self.best_width, self.width / DEEPEST, LAST_FORCING * asked)
         settled = not self.operator.has_choices or relative_width(low, high) < SETTLED
-        return Goal(low, high, target, tactics.blending * self.best_width, settled)
+        return Goal(low, high, self._mean, target, tactics.blending * self.best_width, settled)
 
     def outcome(self, status: Status) -> Outcome:
         return Outcome(self.low, self.high, self.steps, at_floor=status is not Status.SOLVED)

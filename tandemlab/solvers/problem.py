@@ -56,8 +56,8 @@ class Operator(Protocol):
     def set_precision(self, precision: Precision) -> None:
         """Of the chain, whose actions are then to be set anew."""
 
-    def bracket(self, bias: Floats) -> tuple[float, float]:
-        """The range of T, which bounds the optimal gain."""
+    def bracket(self, bias: Floats) -> tuple[float, float, float]:
+        """The range of T, which bounds the optimal gain, and its mean over the states."""
 
     def make_exact(self) -> bool:
         """Give up any table that has stood in for T so far. Returns whether there was one."""

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from tandemlab import _kernels
 from tandemlab.chain.arrays import Floats, StateArray, blocks
 from tandemlab.chain.box import Box
 from tandemlab.chain.partition import useful_ranks
@@ -219,7 +220,9 @@ def _guess_weights(operator: Operator, iterate: Iterate, support: Marks | None, 
     if not isinstance(operator, FixedPolicy):
         operator.bracket(iterate.bias)
         operator.improve(iterate.bias, 0.0, None, 0.0, 1.0)
-    product_form(operator.chain, iterate.weights, support)
+    guess = iterate.box.vector(1.0, np.float32)
+    product_form(operator.chain, guess, support)
+    _kernels.round_off([(1.0, guess)], iterate.weights)
 
 
 def _check_gain(policy: FixedPolicy, watch: Watch, outcome: Outcome) -> None:

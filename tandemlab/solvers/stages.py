@@ -21,9 +21,8 @@ from tandemlab.solvers.direct import Elimination
 from tandemlab.solvers.fixed_policy import FixedPolicy
 from tandemlab.solvers.iterate import BIAS, LAW, WEIGHTS, Iterate
 from tandemlab.solvers.journal import Journal
-from tandemlab.solvers.method import LEAST_CYCLES, Method
-from tandemlab.solvers.multilevel.aggregation import Smoothing
-from tandemlab.solvers.multilevel.tactics import CAREFUL, CAREFUL_SWITCHING, EXACT, FAST, SWITCHING, Tactics
+from tandemlab.solvers.method import Method
+from tandemlab.solvers.multilevel.tactics import EXACT, Tactics, tactics_for
 from tandemlab.solvers.multilevel.weights import TOTAL, as_weights
 from tandemlab.solvers.policy_iteration import HORIZON_GROWTH, PolicyIteration
 from tandemlab.solvers.problem import Operator, Reducible, Unichain
@@ -48,11 +47,6 @@ class Stage(StrEnum):
 IN_USE = set(Stage)
 """The random trials switch a stage off by taking it out of this set."""
 
-# Overcorrection has fixed points of its own, so careful cycles do without it.
-SMOOTHINGS = {
-    Stage.CYCLES: Smoothing(overcorrection=0.5, damping=1.0, patience=30),
-    Stage.CAREFUL_CYCLES: Smoothing(overcorrection=0.0, damping=0.8, patience=LEAST_CYCLES),
-}
 # Single precision serves rates within this factor of 1.
 SINGLE_RATES = 1e8
 # The first damped step moves the bias by about its range over this.
@@ -99,7 +93,7 @@ def find_law(policy: FixedPolicy, watch: Watch, method: Method, *, rough: bool, 
     elif method.direct:
         watch.iterate.vectors[LAW] = _eliminated_law(policy, watch, TOTAL)
     elif rough:
-        stationary.LawIteration(chain, None, watch, math.inf).find_roughly(SMOOTHINGS[stage])
+        stationary.LawIteration(chain, None, watch, math.inf).find_roughly(stationary.SMOOTHING)
     else:
         stage = _law_by_cycles(policy, watch, method, walls)
         _rule_out_hidden_wells(policy, watch, method)
@@ -116,13 +110,16 @@ def _eliminated_law(operator: Operator, watch: Watch, total: float) -> Floats:
 
 def _law_by_cycles(policy: FixedPolicy, watch: Watch, method: Method, walls: bool) -> Stage:
     iteration = stationary.LawIteration(policy.chain, policy.recurrent, watch, method.most_law_cycles)
+    with suppress(stationary.Stalled):
+        iteration.find(stationary.SMOOTHING, walls)
+        return Stage.CYCLES
     try:
-        iteration.find(SMOOTHINGS[Stage.CYCLES], walls)
+        iteration.find(stationary.MILD_SMOOTHING, walls)
         return Stage.CYCLES
     except stationary.Stalled:
         if Stage.CAREFUL_CYCLES not in IN_USE:
             raise
-    iteration.find(SMOOTHINGS[Stage.CAREFUL_CYCLES], walls)
+    iteration.find(stationary.CAREFUL_SMOOTHING, walls)
     return Stage.CAREFUL_CYCLES
 
 
@@ -204,7 +201,7 @@ def _first_shift(iteration: PolicyIteration) -> float:
 
 def _cycle_stages(iteration: PolicyIteration, may_damp: bool) -> Iterator[tuple[Stage, Tactics]]:
     """Each failure damps the steps more, until they are those of value iteration, which widen no bracket."""
-    fast, careful = (SWITCHING, CAREFUL_SWITCHING) if iteration.operator.switches else (FAST, CAREFUL)
+    fast, careful = tactics_for(iteration.watch.iterate.box.shape, iteration.operator.switches)
     yield Stage.CYCLES, fast
     if Stage.CAREFUL_CYCLES in IN_USE:
         yield Stage.CAREFUL_CYCLES, careful
@@ -215,7 +212,8 @@ def _cycle_stages(iteration: PolicyIteration, may_damp: bool) -> Iterator[tuple[
 
 def _by_cycles(iteration: PolicyIteration, method: Method) -> Proof:
     def run(tactics: Tactics, precision: Precision) -> Status:
-        with closing(ByCycles(iteration.operator, iteration.watch, tactics, precision)) as corrector:
+        corrector = ByCycles(iteration.operator, iteration.watch, tactics, precision, method.spare_vectors)
+        with closing(corrector):
             status = iteration.run(corrector, tactics)
             corrector.return_weights()
             return status
@@ -224,7 +222,7 @@ def _by_cycles(iteration: PolicyIteration, method: Method) -> Proof:
     may_double = Stage.DOUBLE_PRECISION in IN_USE and not method.single_only
     for stage, tactics in _cycle_stages(iteration, method.may_damp):
         status = run(tactics, precision)
-        # Several closed classes overflow a correction too, and only damping mends that.
+        # Several closed classes overflow a correction or the bias too, and only damping mends that.
         undamped = iteration.operator.switches and stage is not Stage.DAMPED_CYCLES
         if status is Status.NEEDS_DOUBLE and may_double and not undamped:
             log.debug("going on in double precision")
@@ -233,6 +231,9 @@ def _by_cycles(iteration: PolicyIteration, method: Method) -> Proof:
         if status in (Status.SOLVED, Status.AT_FLOOR):
             answering = stage if precision is first else Stage.DOUBLE_PRECISION
             return Proof(answering, iteration.outcome(status), iteration.bias)
+        if status is Status.NO_BIAS_FITS and undamped and method.may_damp:
+            iteration.restart()
+            continue
         if status in (Status.NO_BIAS_FITS, Status.OVERDUE):
             break
         iteration.check_gains(tactics)

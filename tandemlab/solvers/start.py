@@ -9,7 +9,7 @@ import numpy as np
 
 from tandemlab.chain.arrays import StateArray
 from tandemlab.chain.box import Box
-from tandemlab.chain.interpolation import slabs_at
+from tandemlab.chain.interpolation import interpolate
 from tandemlab.chain.redistribution import fetched
 from tandemlab.chain.structure import Structure
 from tandemlab.chain.team import Team
@@ -50,10 +50,10 @@ class Start:
         if ratios:
             bias = bias + (math.prod(ratios) ** (1 / len(ratios)) - 1) * of_stretched_axes
         carried = Iterate(box, {BIAS: box.vector()})
-        for planes, slab in slabs_at(bias, places, needed):
-            box.owned(carried.bias)[planes] = slab
+        places = [at - part.start for at, part in zip(places, needed, strict=True)]
+        interpolate(bias, places, box.owned(carried.bias))
         if weights is not None:
+            # As whole numbers, halves grow about as their logarithms do.
             carried.vectors[WEIGHTS] = new_weights(box)
-            for planes, slab in slabs_at(np.log(weights), places, needed):
-                np.exp(slab, out=box.owned(carried.weights)[planes])
+            interpolate(weights.astype(np.float32), places, box.owned(carried.weights))
         return carried

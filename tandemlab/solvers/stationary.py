@@ -9,18 +9,17 @@ from __future__ import annotations
 
 import logging
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from tandemlab import _kernels
-from tandemlab.chain.arrays import Floats
+from tandemlab.chain.arrays import Floats, blocks
 from tandemlab.chain.local import LocalChain
 from tandemlab.chain.reach import Marks
 from tandemlab.errors import ConvergenceError
 from tandemlab.solvers import evidence
 from tandemlab.solvers.iterate import FIRST_LAW, LAW
 from tandemlab.solvers.multilevel.aggregation import Aggregation, Smoothing
-from tandemlab.solvers.multilevel.anderson import Anderson
 from tandemlab.solvers.multilevel.guess import product_form
 from tandemlab.solvers.multilevel.weights import FLOOR, TOTAL
 from tandemlab.solvers.watch import Watch
@@ -41,14 +40,11 @@ CLOSER = 100
 # Such a link counts for little if all states' outflow is more than this many times the highest peak's.
 BROAD = 100
 
-# Steps that Anderson's method remembers, each in one vector's memory. Three cost a tenth more time.
-HISTORY = 5
-# Extrapolation assumes a linear map, which holds once no probability changes by more than e times.
-LINEAR_BELOW = 1.0
-# Overcorrection overshoots until extrapolation has seen a few steps, so once begun it goes on up to this.
-LINEAR_UP_TO = 3.0
-# Extrapolation never changes a probability by more than e² times.
-LONGEST_LEAP = 2.0
+SMOOTHING = Smoothing(sweeps=5, cancelled_flux=0.7, damping=1.0, passes=3, history=3, patience=6)
+# That overshoots where one axis is far longer than the others, or far slower.
+MILD_SMOOTHING = replace(SMOOTHING, sweeps=8, cancelled_flux=0.3, patience=30)
+CAREFUL_SMOOTHING = Smoothing(sweeps=4, cancelled_flux=0.0, damping=0.8, passes=0, history=5, patience=400)
+
 # A cycle's own rounding changes probabilities by about this much.
 ROUND_OFF = 1e-12
 # Two solves agree if they differ by no more than this many times the imbalance that is asked for.
@@ -64,8 +60,10 @@ class Stalled(ConvergenceError):
 class LawIteration:
     """It improves the watched iterate's law in place, with the sum TOTAL. Its methods are collective."""
 
-    BYTES = 3 * 8 + 4 + 2 + Anderson.bytes_per_state(HISTORY)
-    """For each state: the law, its last value and a first solve's, the change, two marks, and the history."""
+    @staticmethod
+    def bytes_per_state(history: int) -> int:
+        """The law, its outflows, a first solve's law, two marks, and the history."""
+        return 8 * (3 + history) + 2
 
     def __init__(self, chain: LocalChain, recurrent: Marks | None, watch: Watch, most_cycles: float) -> None:
         self._chain, self._box, self._watch, self._most_cycles = chain, chain.box, watch, most_cycles
@@ -75,16 +73,21 @@ class LawIteration:
         if LAW not in self._vectors:
             self._vectors[LAW] = self._box.vector(1.0)
             product_form(chain, self._vectors[LAW], recurrent)
-        self._x, self._scratch = self._vectors[LAW], self._box.vector()
-        self._aggregation = Aggregation(chain, watch.pause)
+        self._outflow = self._box.vector()
+        self._aggregation = Aggregation(chain, WATCHED, watch.pause)
+
+    @property
+    def _x(self) -> Floats:
+        return self._vectors[LAW]
 
     def find_roughly(self, how: Smoothing) -> None:
-        box, watch, x, before = self._box, self._watch, self._x, self._scratch
-        x *= self._normalizer()
-        watch.target = ROUGHLY_SETTLED
+        box, watch, x, before = self._box, self._watch, self._x, self._outflow
+        how, watch.target = replace(how, history=0), ROUGHLY_SETTLED
+        self._begin(how)
         for cycles in range(watch.under_way.law_cycles + 1, MOST_ROUGH_CYCLES + 1):
-            self._cycle(how, near_balance=False)
-            x *= self._normalizer()
+            np.copyto(before, x)
+            self._cycle(how)
+            x *= TOTAL / box.total(x)
             before -= x
             watch.error = box.total(np.abs(before, out=before)) / TOTAL
             if watch.error < ROUGHLY_SETTLED:
@@ -94,6 +97,7 @@ class LawIteration:
 
     def find(self, how: Smoothing, walls: bool) -> None:
         """A chain may have `walls` that only a few moves cross. A line has none: services cross anywhere."""
+        self._begin(how)
         if FIRST_LAW not in self._vectors:
             if self._balances_with_one_peak(how) and not (walls and self._is_broad()):
                 return
@@ -103,35 +107,33 @@ class LawIteration:
                 )
             self._vectors[FIRST_LAW] = self._x.copy()
             evidence.disturb(self._box, self._x)
+            self._begin(how)
         self._balance(how, self._goal / CLOSER)
-        gap = self._log_change(self._vectors.pop(FIRST_LAW), np.zeros(self._box.size, np.float32))
+        gap = self._gap_to(self._vectors.pop(FIRST_LAW))
         if not gap <= AGREEMENT * self._goal:
             raise failure(self._watch, f"two solves from different starts balance, but differ by {gap:.1e}")
 
     def _balances_with_one_peak(self, how: Smoothing) -> bool:
         for closer in (1, CLOSER):
             self._balance(how, self._goal / closer)
-            if evidence.has_one_peak(self._chain, self._x, self._scratch, STRONG_LINK / closer):
+            if evidence.has_one_peak(self._chain, self._x, self._outflow, STRONG_LINK / closer):
                 return True
         return False
 
     def _is_broad(self) -> bool:
         """After `_balance`: whether the flow across a wall could be lost beside the flows on either side."""
-        return self._box.total(self._scratch) > BROAD * self._box.range(self._scratch)[1]
+        return self._box.total(self._outflow) > BROAD * self._box.range(self._outflow)[1]
 
     def _balance(self, how: Smoothing, target: float) -> None:
-        """Cycle until x balances. The scratch vector is left with each state's outflow."""
-        box, watch, x = self._box, self._watch, self._x
-        anderson, change = Anderson(box.size, HISTORY, box.team), np.zeros(box.size, np.float32)
+        """Cycle until x balances. That leaves each state's outflow known."""
+        watch = self._watch
         watch.target = max(target, ROUND_OFF)
-        best, cycles_at_best, linear = math.inf, watch.cycles, watch.error < LINEAR_BELOW
-        x *= self._normalizer()
+        best, cycles_at_best = math.inf, watch.cycles
         while watch.cycles < min(cycles_at_best + how.patience, self._most_cycles):
-            self._cycle(how, near_balance=linear)
-            with box.team.watch("krylov"):
-                watch.error = step = self._log_change(self._scratch, change)
+            watch.error = step = self._cycle(how)
             if step <= watch.target:
-                watch.error = self._aggregation.imbalance(x, WATCHED, self._scratch)
+                self._empty_transient_states()
+                watch.error = self._aggregation.imbalance(self._x, self._outflow, watch.target)
             log.debug(
                 "%s, cycle %d: changed by %.1e, error %.1e", watch.task, watch.cycles, step, watch.error
             )
@@ -141,34 +143,36 @@ class LawIteration:
                 break
             if watch.error < best / 2:
                 best, cycles_at_best = watch.error, watch.cycles
-            linear = step < (LINEAR_UP_TO if linear else LINEAR_BELOW)
-            with box.team.watch("krylov"):
-                if not linear:
-                    anderson.restart()
-                elif (leap := anderson.extrapolate(change)) is not None:
-                    _kernels.apply_change(LONGEST_LEAP, leap, x)
             watch.pause()
         cause = f"after {watch.cycles} cycles the probabilities are still off by {watch.error:.1e}"
         raise failure(watch, cause, Stalled)
 
-    def _cycle(self, how: Smoothing, near_balance: bool) -> None:
-        """The scratch vector is left with x as it was."""
-        np.copyto(self._scratch, self._x)
-        self._aggregation.cycle(self._x, how, near_balance)
+    def _begin(self, how: Smoothing) -> None:
+        self._aggregation.restart()
+        self._empty_transient_states()
+        self._x[...] *= TOTAL / self._box.total(self._x)
+        self._aggregation.smooth(self._x, how)
+
+    def _cycle(self, how: Smoothing) -> float:
+        """Returns the greatest change in a block's logarithm."""
+        if not self._aggregation.is_linear:
+            self._empty_transient_states()
+        self._vectors[LAW], step = self._aggregation.cycle(self._x, how)
         self._watch.count_cycle()
+        return step
 
-    def _normalizer(self) -> float:
-        """Empty the transient states, and give the factor that normalizes x."""
+    def _empty_transient_states(self) -> None:
         if self._transient is not None:
-            self._x[self._transient] = FLOOR
-        return TOTAL / self._box.total(self._x)
+            np.copyto(self._x, FLOOR, where=self._transient)
 
-    def _log_change(self, before: Floats, change: np.typing.NDArray[np.float32]) -> float:
-        """Normalize x, set `change` to log(x / before), and return its greatest size."""
-        _kernels.log_change(self._normalizer(), WATCHED, before, self._x, change)
-        self._box.clear_halo(change)
-        low, high, _, _ = _kernels.combine(change)
-        return self._box.team.max(max(-low, high))
+    def _gap_to(self, other: Floats) -> float:
+        """The greatest difference between the logarithms of x and of another law, both normalized."""
+        box, gap = self._box, 0.0
+        scales = [TOTAL / box.total(law) for law in (self._x, other)]
+        for parts in zip(blocks(box.owned(self._x)), blocks(box.owned(other)), strict=True):
+            own, its = (np.maximum(part * scale, WATCHED) for part, scale in zip(parts, scales, strict=True))
+            gap = max(gap, float(np.abs(np.log(own / its)).max()))
+        return box.team.max(gap)
 
 
 def failure(watch: Watch, cause: str, kind: type[ConvergenceError] = ConvergenceError) -> ConvergenceError:

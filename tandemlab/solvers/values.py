@@ -160,7 +160,7 @@ def _by_long_run(
 
     def ranges(part: Part) -> tuple[float, ...]:
         box, bias = part.iterate.box, part.iterate.bias
-        return *box.range(bias), box.entry(bias, start), *part.operator.bracket(box.vector())
+        return *box.range(bias), box.entry(bias, start), *part.operator.bracket(box.vector())[:2]
 
     try:
         solution = solve(problem, job.with_settings(tol=tol / 10), read=ranges)

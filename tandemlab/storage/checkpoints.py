@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from tandemlab.chain.arrays import StateArray
+from tandemlab.chain.rough import HALF
 from tandemlab.chain.team import Team
 from tandemlab.errors import FolderError, InputError, TandemlabError
 from tandemlab.model.queues import Model
@@ -210,7 +211,9 @@ class Checkpoints:
             except InputError as error:
                 raise _Damaged(str(error)) from None
             intact = (
-                list(values.shape) == entry["shape"] and values.dtype == float and values.flags.c_contiguous
+                list(values.shape) == entry["shape"]
+                and values.dtype in (float, HALF)
+                and values.flags.c_contiguous
             )
             if not intact or any(
                 checksum(values[tuple(slice(*ends) for ends in part["region"])]) != part["crc32"]

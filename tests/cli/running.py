@@ -66,7 +66,7 @@ def _put_in(fault):
     from tandemlab.solvers.job import Job
     from tandemlab.solvers.krylov.system import System
 
-    report, precondition = Job.report, System.precondition
+    report, end_cycle = Job.report, System._end_cycle
     culprits = [int(rank) for rank in os.environ.get("RANKS", "0").split(",")]
     reports = []
 
@@ -92,14 +92,14 @@ def _put_in(fault):
         elif fault == "bug":
             raise ZeroDivisionError("put in by a test")
 
-    def preconditioning(system, *arguments):
+    def ending_cycle(system, *arguments):
         if system.box.team.size > 1 and system.box.team.rank in culprits:
             raise MemoryError
-        return precondition(system, *arguments)
+        return end_cycle(system, *arguments)
 
     Job.report = reporting
     if fault == "memory in a cycle":
-        System.precondition = preconditioning
+        System._end_cycle = ending_cycle
     elif fault == "small disk":
         os.statvfs = lambda path: os.statvfs_result((4096, 4096, 100, 8, 8, 0, 0, 0, 0, 255))
     elif fault == "slow":

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from tandemlab import _kernels
 from tandemlab.chain.menus import Menu, pieces_through
+from tandemlab.chain.rough import floats, rough_type
 from tandemlab.chain.team import Team
 from tandemlab.solvers.threads import using_threads
 
@@ -115,18 +116,25 @@ class Rows:
         rows = self.size, self.shape[1], self.entries[:, 0].copy(), np.array([-self.stride]), weights
         return _kernels.Stencil(*rows, [None], none, False, None, 1, 1, False, [None], none)
 
-    def apply(self, decisions, rate=0.0, rewards=(), discount=0.0, precision=np.float64, **keywords):
-        """The range of T, then its residual, three fields, the gates and the actions, by row and column."""
+    def apply(
+        self, decisions, rate=0.0, rewards=(), discount=0.0, precision=np.float64, halved=False, **keywords
+    ):
+        """The range and sum of T, then by row and column its residual, three fields, gates and actions."""
         offers = [[option.offer for option in options] for options in decisions]
         control = _kernels.Control(self.stencil(rate), [table.kernel for table in rewards], offers, discount)
-        residual, *fields = reals = np.full((4, self.size), UNTOUCHED, precision)
+        residual = np.full(self.size, UNTOUCHED, rough_type(precision, halved))
+        fields = np.full((3, self.size), UNTOUCHED, precision)
         gates, actions = (np.full((len(offers), self.size), UNTOUCHED, kind) for kind in (np.uint8, np.int32))
-        outputs = {"residual": residual, "fields": fields, "gates": list(gates), "actions": actions}
+        outputs = {"residual": residual, "fields": list(fields), "gates": list(gates), "actions": actions}
         ends = _kernels.bellman(control, self.x, self.menus, **outputs, **keywords)
         assert ends == _kernels.bellman(control, self.x, self.menus, **keywords)
-        for written in (reals, gates, actions):
+        for written in (residual[None], fields, gates, actions):
             assert (np.delete(written, self.entries.ravel(), axis=1) == UNTOUCHED).all()
-        return ends, residual[self.entries], *(each[:, self.entries] for each in (reals[1:], gates, actions))
+        return (
+            ends,
+            floats(residual)[self.entries],
+            *(each[:, self.entries] for each in (fields, gates, actions)),
+        )
 
     def check(self, *decisions, rewards=(), precision=np.float64):
         rewards = [self.table(form, low=-2) for form in rewards]
@@ -144,8 +152,14 @@ class Rows:
                 for field in set(option.rates) - {-1}:
                     rates[field] += option.rates[field] * (best == o)
         close = dict.fromkeys(("rtol", "atol"), 1e-6 if precision is np.float32 else 1e-12)
-        assert_allclose(ends, (values.min(), values.max()), rtol=1e-12, atol=1e-13)
+        assert_allclose(ends[:2], (values.min(), values.max()), rtol=1e-12, atol=1e-13)
+        assert ends[2] == pytest.approx(values.sum(), abs=1e-12 * np.abs(values).sum())
         assert_allclose(residual, (values - 1) / 4, **close)
+        if precision is np.float32:
+            rough = self.apply(
+                decisions, 1.5, rewards, 0.25, precision, True, constant=0.75, centre=1, unit=4
+            )[1]
+            assert_allclose(rough, residual, rtol=2**-8)
         assert_allclose(fields, rates, **close)
 
 

@@ -10,6 +10,7 @@ from tandemlab.chain.box import Box
 from tandemlab.chain.events import Event
 from tandemlab.chain.local import LocalChain
 from tandemlab.chain.partition import Partition
+from tandemlab.chain.rough import HALF, floats, halves
 from tandemlab.chain.team import Team
 from tandemlab.solvers.direct import Elimination
 
@@ -21,9 +22,20 @@ def test_combinations(precision, size):
     expected = 0.5 * y.astype(float) + 2 * u - 3 * v
     summary = _kernels.combine(y, 0.5, 2, u, -3, v, against=w)
     assert_allclose(y, expected, atol=1e-5)
-    assert_allclose(summary, (y.min(), y.max(), expected @ w, expected @ expected), rtol=1e-5, atol=1e-4)
+    assert_allclose(summary, (y.min(), y.max(), expected.sum(), expected @ w), rtol=1e-5, atol=1e-3)
     y[size // 2] = np.nan
     assert _kernels.combine(y)[:2] == (-np.inf, np.inf)
+
+
+@pytest.mark.parametrize("size", [1, 37, 2500])
+def test_rough_numbers(size):
+    rng = np.random.default_rng(size)
+    u, v = (rng.normal(size=(2, size)) * 10.0 ** rng.integers(-30, 30, size)).astype(np.float32)
+    rough, wide = np.empty(size, HALF), np.empty(size, np.float32)
+    _kernels.round_off([(2.0, u), (-0.5, v)], rough)
+    _kernels.widen(rough, wide)
+    assert_allclose(wide, 2 * u - 0.5 * v, rtol=2**-8)
+    assert np.array_equal(wide, floats(rough)) and np.array_equal(rough, halves(2 * u - 0.5 * v))
 
 
 def test_cancelling_flux():
@@ -98,47 +110,3 @@ def test_elimination_notices_a_subnormal_rate_that_is_exact():
     x = np.empty(3)
     eliminate((3,), events).exact_law(x, 1.0)
     assert_allclose(x, [small, 1, small], rtol=1e-12)
-
-
-@pytest.mark.parametrize("spread", [1e-12, 1e-4, 0.028, 0.5, 3, 250])
-def test_log_change(spread):
-    rng = np.random.default_rng(1)
-    before = np.exp(rng.uniform(-60, 60, 1003))
-    x = before * np.exp(rng.uniform(-spread, spread, 1003)) / 4
-    now, floor, change = 4 * x, 1e-20, np.empty(1003, np.float32)
-    _kernels.log_change(4.0, floor, before, x, change)
-    assert np.array_equal(x, now)
-    now, before = np.maximum(now, floor), np.maximum(before, floor)
-    exact = np.log1p((now - before) / before) if spread < 1 else np.log(now / before)
-    assert_allclose(change, exact, rtol=2**-23 * 1.1)
-
-
-def test_log_change_hides_no_overflow():
-    change = np.zeros(18, np.float32)
-    _kernels.log_change(1.0, 1e-20, np.ones(18), np.tile([np.inf, np.nan], 9), change)
-    assert not np.isfinite(change).any()
-
-
-@pytest.mark.parametrize("spread", [1e-7, 0.1, 5])
-def test_apply_change(spread):
-    change = np.linspace(-spread, spread, 1003, dtype=np.float32)
-    clipped, x = np.clip(change, -2, 2), np.full(1003, 0.25)
-    _kernels.apply_change(2.0, change, x)
-    assert np.array_equal(change, clipped)
-    assert_allclose(np.log(4 * x), clipped.astype(float), rtol=1e-6, atol=1e-15)
-
-
-@pytest.mark.parametrize(("used", "slot"), [(1, 0), (3, 1), (5, 4)])
-def test_the_history_of_andersons_method(used, slot):
-    rng = np.random.default_rng(2)
-    f, residual, extra = rng.random((3, 2051), np.float32)
-    steps, images = rng.random((2, used, 2051), np.float32)
-    new_steps, new_images, products = steps.copy(), images.copy(), np.empty((2, used))
-    new_steps[slot], new_images[slot] = f - residual, f + extra
-    _kernels.remember(f, slot, residual, extra, steps, images, products)
-    assert np.array_equal(steps, new_steps) and np.array_equal(images, new_images)
-    assert np.array_equal(residual, f)
-    assert_allclose(products, np.array([steps[slot], f], float) @ steps.T, atol=1e-3)
-    shares = rng.random(used)
-    _kernels.mix(shares, images, extra)
-    assert_allclose(extra, shares @ images, rtol=1e-6)

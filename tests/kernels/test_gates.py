@@ -14,6 +14,7 @@ from tandemlab.chain.events import Event
 from tandemlab.chain.halving import Halving
 from tandemlab.chain.local import LocalChain, Move
 from tandemlab.chain.partition import Partition
+from tandemlab.chain.rough import floats, halves
 from tandemlab.chain.team import Team
 from tandemlab.solvers.threads import using_threads
 
@@ -61,6 +62,8 @@ class Case:
         self.chain = LocalChain(Box(Partition.over(shape, 1), Team()), moves, precision)
         self.matrix, self.tol = generator(self.matrices), 1e-11 if precision is np.float64 else 2e-4
         self.x, self.b = np.random.default_rng(0).uniform(1, 2, (2, np.prod(shape))).astype(precision)
+        self.rough = halves(self.b) if precision is np.float32 and shape[0] % 2 else self.b
+        self.b = floats(self.rough)
 
     def close(self, found, expected):
         assert_allclose(found, expected, rtol=self.tol, atol=self.tol)
@@ -73,7 +76,7 @@ def case(request):
 
 def check_products(case):
     y = np.full_like(case.x, np.nan)
-    case.chain.product(case.x, y, case.b, 0.5)
+    case.chain.product(case.x, y, case.rough, 0.5)
     case.close(y, case.matrix @ case.x - 0.5 * case.x + case.b)
     if y.dtype == float:
         case.chain.transposed_product(case.x, y)
@@ -93,7 +96,7 @@ def gauss_seidel(matrix, x, b, rising):
 @pytest.mark.parametrize("upward", [False, True])
 def test_sweeps(case, upward):
     x, law, discounted = case.x.copy(), case.x.copy(), case.matrix - 0.5 * sp.identity(len(case.x))
-    case.chain.sweep(x, 0.25, case.b, 0.0, 0.5, upward)
+    case.chain.sweep(x, 0.25, case.rough, 0.0, 0.5, upward)
     case.close(x, gauss_seidel(discounted, case.x, case.b + 0.25, not upward))
     case.chain.transposed_sweep(law, 1.0, 0.0, 0.0, upward)
     case.close(law, gauss_seidel(case.matrix.T, case.x, 0, upward))
@@ -143,5 +146,5 @@ def test_three_threads(precision):
         check_products(case)
         check_coarsening(case, range(2))
         for upward in (False, True) * 8:
-            case.chain.sweep(case.x, 0.0, case.b, 0.0, 40.0, upward)
+            case.chain.sweep(case.x, 0.0, case.rough, 0.0, 40.0, upward)
     case.close(case.matrix @ case.x + case.b, 40 * case.x)

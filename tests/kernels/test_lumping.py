@@ -49,9 +49,9 @@ def test_rates_and_transfers(name, blocking):
     down.coarsen(weights, coarse.vector())
     coarse.product(y, found)
     assert_allclose(found, means @ (generator.to_scipy() @ y[blocks]), atol=1e-11)
-    down.restrict(x, weights, found)
+    down.restrict(None, 0.0, x, 0.0, weights, found)
     assert_allclose(found, means @ x, atol=1e-13)
-    down.prolong(y, tl._kernels.SET, spread)
+    down.prolong(y, 1.0, [], spread)
     assert np.array_equal(spread, y[blocks])
 
 

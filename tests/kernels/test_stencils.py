@@ -13,6 +13,7 @@ from tandemlab.chain.events import Event
 from tandemlab.chain.halving import Halving
 from tandemlab.chain.local import LocalChain, Move
 from tandemlab.chain.partition import Partition
+from tandemlab.chain.rough import floats, halves
 from tandemlab.chain.team import Team
 
 # Rows shorter than a vector, with ragged ends, merged from several axes, and longer than a chunk.
@@ -94,21 +95,49 @@ def test_transposed_sweep_is_gauss_seidel(case, damping, upward):
 
 @pytest.mark.parametrize("upward", [False, True])
 def test_single_precision_does_what_double_does(case, upward):
-    def cycle(chain, x, b):
+    def cycle(chain, x, b, shares):
         down, y, weights = Halving(chain, range(chain.box.axes)), x.copy(), x.copy()
         mass, coarse = down.coarse.vector(), down.coarse.vector()
         chain.transposed_sweep(weights, 0.8, 0.0, 0.0, upward)
         down.coarsen(weights, mass)
         chain.product(x, y, b, 0.5)
-        down.restrict(y, weights, coarse)
-        down.prolong(coarse, _kernels.ADD, x)
+        down.restrict(x, 0.25, b, 0.5, shares, coarse)
+        down.prolong(coarse, 1.5, [(1.0, x)], x)
         chain.sweep(x, 0.25, b, 4, 0.5, upward)
-        return np.concatenate([x, weights, *(move.field for move in down.coarse.moves)])
+        return np.concatenate([x, y, weights, *(move.field for move in down.coarse.moves)])
 
     chain, _, x, b = case
-    single = cycle(chain.in_precision(np.float32), x.astype(np.float32), b.astype(np.float32))
+    rough = halves(b), halves(x)
+    single = cycle(chain.in_precision(np.float32), x.astype(np.float32), *rough)
     assert single.dtype == np.float32
-    assert_allclose(single, cycle(chain, x, b), rtol=1e-4, atol=1e-4)
+    assert_allclose(single, cycle(chain, x, *(floats(v).astype(float) for v in rough)), rtol=1e-4, atol=1e-4)
+
+
+@pytest.mark.parametrize("transposed", [False, True])
+def test_passes_tend_to_the_exact_order(case, transposed):
+    chain, _, x, b = case
+
+    def swept(passes):
+        y = x.copy()
+        if transposed:
+            chain.transposed_sweep(y, 0.8, 0.0, 0.0, False, passes)
+        else:
+            chain.sweep(y, 0.25, b, 0.0, 0.5, False, 0.8, passes)
+        return y
+
+    assert_allclose(swept(64), swept(0), rtol=1e-11, atol=1e-11)
+
+
+def test_passes_stand_in_only_where_other_moves_are_frequent():
+    def gap(last_rate):
+        events = tandem([1, 1, 1, 1, last_rate, last_rate], [2] * 6, 3).generator(500).events
+        chain = LocalChain.of(events, Box(Partition.over((4,) * 6, 1), Team()))
+        exact, passed = np.random.default_rng(0).normal(size=(1, 4**6)).repeat(2, axis=0)
+        chain.sweep(exact, 0.0, chain.vector(), 0.0, 0.1)
+        chain.sweep(passed, 0.0, chain.vector(), 0.0, 0.1, passes=3)
+        return np.sqrt(np.mean((exact - passed) ** 2))
+
+    assert 0 < gap(1) < 0.05 and gap(1e3) < 0.05
 
 
 def test_transposed_sweep_writes_nothing_below_its_floor(case):
@@ -146,13 +175,18 @@ def test_transfers(case, halved, long_steps):
     moves = [Event(1, m.event.shift, diagonal=down.coarse.box.grid(m.field)) for m in down.coarse.moves]
     assert_allclose(event_matrix(down.coarse.box.shape, moves), average @ matrix @ blocks, atol=1e-12)
 
-    down.restrict(b, weights, coarse)
-    assert_allclose(coarse, average @ b, atol=1e-14)
-    spread = blocks @ coarse
-    for mode, expected in ((_kernels.SET, spread), (_kernels.ADD, b + spread), (_kernels.SCALE, b * spread)):
+    for x, residual in ((None, b + 0.25), (weights, matrix @ weights - 0.5 * weights + 0.25 + b)):
+        ends = down.restrict(x, 0.25, b, 0.5, weights, coarse)
+        assert_allclose(coarse, average @ residual, atol=1e-12)
+        assert_allclose(ends, (residual.min(), residual.max()), atol=1e-12)
+    spread = 1.5 * blocks @ coarse
+    for shares, expected in (([], spread), ([2, -1], 2 * weights - b + spread)):
         x = b.copy()
-        down.prolong(coarse, mode, x)
-        assert_allclose(x, expected)
+        down.prolong(coarse, 1.5, list(zip(shares, (weights, x), strict=False)), x)
+        assert_allclose(x, expected, atol=1e-12)
+    x = b.copy()
+    down.rescale(coarse, [(0.7, x), (1.0, weights)], x)
+    assert_allclose(x, np.clip(0.7 * b + weights, weights / 2, 2 * weights) * (blocks @ coarse), atol=1e-12)
 
 
 def test_lifting_weights(case):

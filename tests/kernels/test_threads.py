@@ -32,25 +32,22 @@ def test_threads_change_no_product_and_no_transfer(shape):
         with using_threads(threads, Team()):
             chain, (x, b) = chain_on(shape), vectors(shape)
             y, z, t, outflow = np.empty((4, len(x)))
-            down, change = Halving(chain, range(len(shape))), np.empty(len(x), np.float32)
+            down = Halving(chain, range(len(shape)))
             mass, coarse = down.coarse.vector(), down.coarse.vector()
             rewards = _kernels.Table(1.0, None, chain.box.row_starts, b)
-            ends = _kernels.product(chain.outward, x, 1.0, 0.5, b, y, 0.1, True)
-            ends += _kernels.bellman(_kernels.Control(chain.outward, [rewards]), x, residual=t)
+            _kernels.product(chain.outward, x, 1.0, 0.5, b, y, 0.1)
+            ends = _kernels.bellman(_kernels.Control(chain.outward, [rewards]), x, residual=t)[:2]
             ends += (*_kernels.combine(t, 1, 2, x)[:2], chain.imbalance(x, 0, outflow))
             chain.transposed_product(x, z)
             down.coarsen(x, mass)
-            down.restrict(b, x, coarse)
-            down.prolong(coarse, _kernels.ADD, b)
+            ends += down.restrict(x, 0.5, b, 0.1, x, coarse)
+            down.prolong(coarse, 1.0, [(1.0, b)], b)
+            down.lift(x, 0.1)
+            _kernels.round_off([(0.5, y), (2.0, z)], z)
+            _kernels.widen(y, outflow)
             _kernels.add_correction(y, 1.0, 0.5, t)
-            _kernels.log_change(1.0, 1e-9, b, x, change)
-            _kernels.apply_change(2.0, change, x)
-            history, products = np.ones((4, len(x)), np.float32), np.empty(2)
-            _kernels.remember(change, 0, history[0], history[1], history[2:3], history[3:], products)
-            _kernels.mix(np.ones(1), history[3:], history[1])
-            return np.concatenate(
-                [ends, *history, x, y, z, t, b, outflow, *(m.field for m in down.coarse.moves)]
-            )
+            down.rescale(mass, [(0.5, t), (1.0, x)], x)
+            return np.concatenate([ends, x, y, z, t, b, outflow, *(m.field for m in down.coarse.moves)])
 
     assert_allclose(run(3), run(1), rtol=1e-13, atol=1e-13)
 

@@ -223,7 +223,7 @@ def a_well_a_stop_and_a_guess(comm):
     assert (found.gain, found.stage, np.isnan(found.bias.gather()).sum()) == (1, "closed class", 150**2 - 1)
     stable, looks = tl.KroneckerGenerator((150, 150), [tl.Event(3, (1, 0)), *services]), iter(range(10**6))
     with pytest.raises(tl.Stopped) as caught:
-        tl.average_reward(stable, reward, comm=comm, stop=lambda: next(looks) > 30 and comm.rank == 1)
+        tl.average_reward(stable, reward, comm=comm, stop=lambda: next(looks) > 15 and comm.rank == 1)
     low, high = caught.value.gain_bounds
     assert low < 4.6 < high
     resumed = tl.average_reward(stable, reward, comm=comm, guess=caught.value.bias)

@@ -13,6 +13,7 @@ import tandemlab as tl
 from tandemlab import _kernels
 from tandemlab.chain.local import LocalChain
 from tandemlab.solvers import method
+from tandemlab.solvers.krylov.system import System
 from tandemlab.solvers.threads import default_threads, usable_cores
 
 LINE = tandem([8, 9, 7], [45, 40, 40], 18)
@@ -46,9 +47,19 @@ def test_room_for_the_usual_peak_is_enough(monkeypatch):
         tl.optimize(LINE, backend="scipy")
     with pytest.raises(tl.TooLargeError, match="unit of time"):
         tl.optimize(LINE.replace({"stations.*.rate": 1e9}))
-    monkeypatch.setattr(method, "memory_per_rank", lambda team, working: plan.usual_bytes_per_rank - 1)
+    monkeypatch.setattr(method, "memory_per_rank", lambda team, working: plan.least_bytes_per_rank - 1)
     with pytest.raises(tl.TooLargeError, match="needs about"):
         tl.optimize(LINE)
+
+
+def test_the_least_peak_is_enough_and_is_kept_to(monkeypatch):
+    plan, roomy = tl.plan(LINE), tl.optimize(LINE)
+    assert plan.least_bytes_per_rank < plan.usual_bytes_per_rank
+    monkeypatch.setattr(method, "memory_per_rank", lambda team, working: plan.least_bytes_per_rank)
+    made, vector = [], System.vector
+    monkeypatch.setattr(System, "vector", lambda system: made.append(system.size) or vector(system))
+    assert tl.optimize(LINE).gain == pytest.approx(roomy.gain, rel=1e-8)
+    assert made.count(plan.states + 1) == 1
 
 
 def bias_on(threads):

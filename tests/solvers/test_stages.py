@@ -19,11 +19,14 @@ def crowded(knee, capacity, prices, *others):
     return tl.Line(stations=[first, *others], customers=customers)
 
 
-def fast_stations_before_a_slow_one():
-    customers = tl.Customers(arrival_rate=16.6, reservation_price=tl.Uniform(0, 20))
-    stations = [{"rate": 34.5, "buffer": 0}, {"rate": 82.2, "buffer": 0}, {"rate": 1, "buffer": 125}]
-    # The last station is never short of work.
-    return tl.evaluate(tl.Line(stations=stations, customers=customers), 10, method="krylov"), 10 * 1
+def ragged_prices():
+    """Next to nobody enters when the line holds an odd number of customers."""
+    customers = tl.Customers(arrival_rate=3, reservation_price=tl.Uniform(0, 20))
+    line = tl.Line(stations=[{"rate": 1.1, "buffer": 60}, {"rate": 1, "buffer": 60}], customers=customers)
+    prices = np.where(np.indices(line.shape).sum(axis=0) % 2, 19.9999, 1.0)[None]
+    return tl.evaluate(line, prices=prices, method="krylov"), tl.evaluate(
+        line, prices=prices, method="direct"
+    ).gain
 
 
 def coarse_menu_in_overload():
@@ -67,7 +70,7 @@ def best_prices_across_a_valley():
 
 
 NEEDS = {
-    Stage.CAREFUL_CYCLES: fast_stations_before_a_slow_one,
+    Stage.CAREFUL_CYCLES: ragged_prices,
     Stage.DAMPED_CYCLES: coarse_menu_in_overload,
     Stage.DOUBLE_PRECISION: long_walk,
     Stage.CLOSED_CLASS: transient_well,
@@ -82,7 +85,9 @@ NEEDS = {
 def test_a_stage_rescues_its_chain(stage):
     found, gain = NEEDS[stage]()
     answering = Stage.GAIN_FROM_LAW if stage is Stage.DAMPED_ELIMINATION else stage
-    assert (found.stage, found.gain) == (answering, pytest.approx(gain, rel=1e-5 if gain > 1e4 else 2e-8))
+    # Whether damped steps go on in double precision hangs on their round-off.
+    assert found.stage == answering or (stage, found.stage) == (Stage.DAMPED_CYCLES, Stage.DOUBLE_PRECISION)
+    assert found.gain == pytest.approx(gain, rel=1e-5 if gain > 1e4 else 2e-8)
     with switched_off([stage]):
         try:
             without = NEEDS[stage]()[0]

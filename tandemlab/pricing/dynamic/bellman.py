@@ -73,7 +73,9 @@ class LineBellman(Bellman):
     def vectors(axes: Axes, classes: Sequence[Customers]) -> Vectors:
         """The certificate of continuous prices takes two, and holding costs by state one. Prices are read."""
         continuous = not all(map(menu_envelope, classes))
-        return Vectors(kept=2 * continuous + axes.after_service, rates=1, reading=2 * len(classes))
+        return Vectors(
+            kept=2 * continuous + axes.after_service, rates=1, reading=len(classes) + (not axes.plain)
+        )
 
     def _option(self, customers: Customers, menu: Menu | Pieces) -> list[Option]:
         fastest = float(menu.rates[0]) if isinstance(menu, Menu) else float(customers.demand(0.0))
@@ -91,7 +93,7 @@ class LineBellman(Bellman):
         least, most = self._fixed.rate_range()
         return min(least, self._demand or least), max(most, sum(c.arrival_rate for c in self._classes))
 
-    def bracket(self, bias: Floats) -> tuple[float, float]:
+    def bracket(self, bias: Floats) -> tuple[float, float, float]:
         if self._exact and self._continuous:
             self.box.exchange(bias)
             self.set_options(self._listed)  # frees the last ones first

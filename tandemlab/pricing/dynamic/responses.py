@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from tandemlab.chain.arrays import CACHED_ENTRIES, Floats, extent
+from tandemlab.chain.arrays import CACHED_ENTRIES, Floats
 from tandemlab.chain.box import Box
 from tandemlab.chain.row_rates import RowRates
 from tandemlab.demand.customers import Customers
@@ -57,8 +57,6 @@ class Responses:
         for customers, row in zip(classes, prices, strict=True):
             for where, _, costs in self._costs(bias):
                 row[where] = best_prices(customers, costs)
-        if box.layout != extent(box.region):
-            prices = np.stack([box.owned(row) for row in prices])
-        prices = prices.reshape(-1, *extent(box.region))
+        prices = box.owned_in_each(prices)
         np.copyto(prices, np.nan, where=~self._axes.quoting(self._axes.cells(box.region)))
         return prices

@@ -25,7 +25,7 @@ class _Shell:
     stopping: Stopping
 
     def __init__(self, system: System) -> None:
-        self.system = system
+        self.system, self.scratch = system, system.vector()
         self.half_steps = False
         self.calls = 0
         self.raised: BaseException | None = None
@@ -48,7 +48,7 @@ class _Shell:
         reasons = petsc().KSP.ConvergedReason
         if iteration and self.raised is None:
             x = ksp.getSolution() if self.half_steps else ksp.buildSolution()
-            spread = self.system.residual(x.array_r, self.system.scratch)
+            spread = self.system.residual(x.array_r, self.scratch)
             if not self.half_steps:
                 x.destroy()
             if self.stopping.ends_at(spread):
@@ -59,8 +59,8 @@ class _Shell:
 
 
 class PetscBackend:
-    VECTORS = 8
-    """Those of the default method."""
+    VECTORS = 9
+    """One of ours, and those of the default method."""
 
     def __init__(self, system: System) -> None:
         PETSc, team = petsc(), system.box.team
@@ -115,7 +115,7 @@ class PetscBackend:
             shell.half_steps and self._ksp.getConvergedReason() == PETSc.KSP.ConvergedReason.CONVERGED_ATOL
         ):
             # KSP does not raise when it breaks down.
-            stopping.ends_at(self._system.residual(x, self._system.scratch))
+            stopping.ends_at(self._system.residual(x, shell.scratch))
         return x
 
     def close(self) -> None:

@@ -15,14 +15,14 @@ class _Final(Exception):
 
 
 class ScipyBackend:
-    VECTORS = 8
-    """Two of ours, and SciPy's own."""
+    VECTORS = 9
+    """Three of ours, and SciPy's own."""
 
     def __init__(self, system: System) -> None:
         self._system = system
         # BiCGStab needs two products and two preconditioned vectors at a time, so these take turns.
-        self._products = [system.scratch, np.zeros(system.size)]
-        self._solutions = [system.x, np.zeros(system.size)]
+        self._products = [system.vector(), system.vector()]
+        self._solutions = [system.x, system.vector()]
 
     def solve(self, stopping: Stopping, resume: bool) -> Floats:
         from scipy.sparse.linalg import LinearOperator, bicgstab

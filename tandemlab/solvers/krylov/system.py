@@ -9,13 +9,13 @@ from typing import Protocol
 import numpy as np
 
 from tandemlab import _kernels
-from tandemlab.chain.arrays import Reals
+from tandemlab.chain.arrays import Precision, Reals
 from tandemlab.chain.local import LocalChain
+from tandemlab.chain.rough import rough_type
 from tandemlab.solvers.bracket import Status
 from tandemlab.solvers.multilevel.cycle import Preconditioner
+from tandemlab.solvers.multilevel.recombination import Recombination
 
-# BiCGStab's residual may grow a thousandfold and still converge. A solve has failed once it grows by more.
-MOST_GROWTH = 1e6
 # From a poor start, the first cycles trade a smooth residual for a far larger rough one. A solve that has
 # since cut it by this factor is on its way.
 GOOD_PROGRESS = 30
@@ -29,15 +29,18 @@ USEFUL = 0.4
 class Stopping:
     """When one linear solve ends. A residual is measured by its *spread*: its max − min."""
 
-    def __init__(self, first: float, target: float, patience: int, round_off: float) -> None:
+    def __init__(
+        self, first: float, target: float, patience: int, round_off: float, most_growth: float
+    ) -> None:
         """A solve that has cut the residual by GOOD_PROGRESS in `patience` cycles gets as many again.
 
+        It has failed once the residual has grown by `most_growth`.
         `round_off` is the spread that rounding leaves, for each unit of the solution's range.
         """
         self.target, self.spread, self.cycles = target, first, 0
         self._first = self._to_beat = first
         self._patience = self._last_cycle = patience
-        self._round_off = round_off
+        self._round_off, self._most_growth = round_off, most_growth
 
     def ends_at(self, spread: float) -> bool:
         """Whether to stop at a residual with this spread, solved or not."""
@@ -46,8 +49,12 @@ class Stopping:
             self._to_beat = max(self._to_beat, spread)
         if self.cycles >= self._last_cycle and GOOD_PROGRESS * spread < self._to_beat:
             self._last_cycle, self._to_beat = self.cycles + self._patience, spread
-        has_failed = self.cycles >= self._last_cycle or not spread < MOST_GROWTH * self._first
+        has_failed = self.cycles >= self._last_cycle or not spread < self._most_growth * self._first
         return spread <= self.target or has_failed
+
+    @property
+    def has_grown(self) -> bool:
+        return self.spread > self._first
 
     def renew(self) -> bool:
         """If the patience has run out before a useful step, grant it again. Returns whether it did."""
@@ -90,16 +97,20 @@ class System:
     products over all ranks count each state of a residual once.
     """
 
-    VECTORS = 3
-
     def __init__(
         self, chain: LocalChain, preconditioner: Preconditioner, on_cycle: Callable[[], None]
     ) -> None:
         self._chain, self._preconditioner, self._on_cycle = chain, preconditioner, on_cycle
         self.box = chain.box
         self.size = chain.box.size + 1
-        # `x` and `scratch` are the plain cycles' iterate and residual. A backend may use them as it likes.
-        self.b, self.x, self.scratch = (self.vector() for _ in range(self.VECTORS))
+        self.b, self.x = np.zeros(self.size, preconditioner.side_type), self.vector()
+        """`x` is the iterate of the cycles. A backend may use it as it likes."""
+        self._spare_iterates: list[Reals] = []
+        self._spare_means: list[Reals] = []
+
+    @staticmethod
+    def bytes_per_state(precision: Precision, spare: int) -> int:
+        return rough_type(precision).itemsize + np.dtype(precision).itemsize * (1 + spare)
 
     def vector(self) -> Reals:
         return np.zeros(self.size, self._chain.precision)
@@ -129,16 +140,51 @@ class System:
 
         It must once a cycle leaves a share of the residual above `slowest`, or all of them are of no use.
         """
-        self.precondition(self.b, self.x, stopping)
+        cycle, x = self._preconditioner, self.x
+        self.precondition(self.b, x, stopping)
         # The first cycle is not judged: it trades a smooth residual for a rough one, which may be larger.
         before = math.inf
-        while not stopping.ends_at(self.residual(self.x, self.scratch)):
+        while not self._ends(stopping, x, None):
             if stopping.spread > slowest * before:
-                return stopping.is_hidden(self.spread_of(self.x))
+                return stopping.is_hidden(self.spread_of(x))
             before = stopping.spread
-            self._end_cycle(self.x, self._preconditioner.repeat(self.b, self.x, self.scratch), stopping)
+            self._end_cycle(x, cycle.correct(self.b, x, [(1.0, x)], float(x[-1]), None), stopping)
         # Plain cycles creep on a shallow well, which a Krylov method removes in a few steps.
         return not stopping.renew()
+
+    def recombine(self, stopping: Stopping, resume: bool, history: int) -> None:
+        """Cycle to the end, from zero or else from `x`, and recombine so many earlier iterates."""
+        cycle, spare, free = self._preconditioner, self._spare_iterates, self._spare_means
+        recombination = Recombination(self.box.team, cycle.finest.blocks)
+        x = self.x if resume else None
+        if x is None:
+            spare.append(self.x)
+        while not self._ends(stopping, x, means := free.pop() if free else cycle.finest.block_vector()):
+            if stopping.cycles == 1 and stopping.has_grown and recombination.past:
+                free.append(recombination.forget().means)
+            recombination.remember(x, 0.0 if x is None else float(x[-1]), means)
+            pairs = list(zip(recombination.shares().tolist(), recombination.past, strict=True))
+            if len(pairs) > history:
+                oldest = recombination.forget()
+                spare += [] if oldest.x is None else [oldest.x]
+                free.append(oldest.means)
+            self.x = x = spare.pop() if spare else self.vector()
+            iterates = [(share, old.x) for share, old in pairs if old.x is not None]
+            gain = sum(share * old.gain for share, old in pairs)
+            gain = cycle.correct(self.b, x, iterates, gain, [(share, old.means) for share, old in pairs])
+            self._end_cycle(x, gain, stopping)
+        spare += [old.x for old in recombination.past if old.x is not None]
+        free += [means, *(old.means for old in recombination.past)]
+
+    def release(self) -> None:
+        """Free the memory of the earlier iterates."""
+        self._spare_iterates.clear()
+        self._spare_means.clear()
+
+    def _ends(self, stopping: Stopping, x: Reals | None, means: Reals | None) -> bool:
+        """The first half of a cycle. Returns whether the solve ends at x, which it never does at zero."""
+        low, high = self._preconditioner.restrict(self.b, x, 0.0 if x is None else float(x[-1]), means)
+        return x is not None and stopping.ends_at(high - low)
 
     def spread_of(self, vector: Reals) -> float:
         low, high = self.box.range(vector)
@@ -147,7 +193,5 @@ class System:
     def residual(self, x: Reals, scratch: Reals) -> float:
         """Set `scratch` to the residual of x for g = 0, and return its spread."""
         with self.box.team.watch("kernels"):
-            discount = self._preconditioner.discount
-            ends = _kernels.product(self._chain.outward, x, 1.0, 0.0, self.b, scratch, discount, True)
-        low, high = self.box.team.span(*ends)
-        return high - low
+            _kernels.product(self._chain.outward, x, 1.0, 0.0, self.b, scratch, self._preconditioner.discount)
+        return self.spread_of(scratch)

@@ -8,83 +8,133 @@ digits.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from tandemlab import _kernels
 from tandemlab.chain.arrays import Floats
-from tandemlab.chain.box import Box
 from tandemlab.chain.coarsening import Coarsening
 from tandemlab.chain.local import LocalChain
-from tandemlab.solvers.multilevel.levels import EliminationCost, Level
-from tandemlab.solvers.multilevel.weights import FLOOR
+from tandemlab.solvers.multilevel.levels import CoarseCost, Level
+from tandemlab.solvers.multilevel.recombination import Recombination
+from tandemlab.solvers.multilevel.weights import FLOOR, TOTAL
 
-# The sweeps before and after the coarse correction; True carries the upward moves. Levels below a halving
-# get fewer, since there more would cost what they save.
-SWEEPS, COARSE_SWEEPS = ((False, True), (True, False)), ((False,), (True,))
+# Levels below a halving get so many sweeps, since there more would cost what they save.
+COARSE_SWEEPS = 2
 # Only keeps a state that nothing leaves from overflowing.
 LEAST_RATE = 1e-140
 # A budget of about one sweep.
-COST = EliminationCost(setup=0.0, each=0.2, band=2.0, state=40.0, budget=2.0)
+COST = CoarseCost(setup=0.0, each=0.2, band=2.0, state=40.0, budget=1.0, shrinkage=6)
+# With slanted moves beside axes that are left whole, cancelling on more levels than these would compound.
+CANCELLING_LEVELS = 2
+# Recombination assumes a linear map, which holds once no block's logarithm changes by more than this.
+LINEAR_BELOW = 0.5
 
 
 @dataclass(frozen=True)
 class Smoothing:
     """How a cycle is run."""
 
-    overcorrection: float
-    """Constant factors over blocks undershoot smooth errors. Small ones are raised to this further power."""
+    sweeps: int
+    """After the coarse correction. Every other one carries the upward moves."""
+    cancelled_flux: float
+    """As in `Coarsening.cancel_flux`."""
     damping: float
     """The share of a Gauss-Seidel step that is taken. Below 1, no periodic error survives the sweeps."""
+    passes: int
+    """As in `LocalChain.sweep`."""
+    history: int
+    """The earlier iterates that are recombined."""
     patience: int
     """The cycles have stalled once so many have not halved the error."""
 
 
-def _exact_factors(box: Box, halved: Collection[int], before: Floats, after: Floats) -> Floats | None:
-    """Collective: the part of a correction that varies only along the axes that were not halved, if any.
-
-    Blocks do not undershoot it. Overcorrected on level after level, it would swing ever wider.
-    """
-    kept = tuple(axis for axis, n in enumerate(box.shape) if n > 1 and axis not in halved)
-    # Every rank holds the whole table, so it must be no larger than a rank's share of the level.
-    if not kept or math.prod(box.shape[axis] for axis in kept) * box.team.size > math.prod(box.shape):
-        return None
-    factors = box.marginals(box.owned(after), kept) / box.marginals(box.owned(before), kept)
-    for place, axis in enumerate(kept):
-        factors = factors.take(box.indices(axis), place, mode="clip")
-    return factors.reshape([n if axis in kept else 1 for axis, n in enumerate(box.layout)])
-
-
 class Aggregation:
-    def __init__(self, chain: LocalChain, pause: Callable[[], None]) -> None:
-        self._finest = Level(chain, COST, pause)
+    """Blocks with less mass than `watched` do not count in a change. Its methods are collective."""
+
+    def __init__(self, chain: LocalChain, watched: float, pause: Callable[[], None]) -> None:
+        self._finest, self._watched, self._team = Level(chain, COST, pause), watched, chain.box.team
         self._least_rate = LEAST_RATE * chain.rate_range()[1]
         self._chosen: set[int] = set()
         self._cycles = 0
+        self._recombination: Recombination | None = None
 
-    def cycle(self, x: Floats, how: Smoothing, near_balance: bool) -> None:
-        """Improve the positive vector x in place."""
+    @property
+    def is_linear(self) -> bool:
+        return self._recombination is not None
+
+    def restart(self) -> None:
+        """Forget the earlier iterates."""
+        self._recombination = None
+
+    def smooth(self, x: Floats, how: Smoothing) -> None:
+        with self._team.watch("kernels"):
+            self._smooth(self._finest.chain, x, COARSE_SWEEPS, how)
+
+    def cycle(self, x: Floats, how: Smoothing) -> tuple[Floats, float]:
+        """A better positive vector, which may be x itself, and the greatest change in a block's logarithm."""
         # The weights change most at first, so the levels are chosen after 0, 1, 2, 4, .. cycles.
-        if not near_balance and self._cycles.bit_count() == 1:
+        if not self.is_linear and self._cycles.bit_count() == 1:
             self._chosen.clear()
         self._cycles += 1
-        with self._finest.chain.box.team.watch("kernels"):
-            self._visit(self._finest, x, how, SWEEPS)
+        level = self._finest
+        with self._team.watch("kernels"):
+            down, factors = self._block_factors(level, x, how)
+            changes, step = self._changes(factors)
+            if step < LINEAR_BELOW * (1 + self.is_linear) and how.history:
+                x = self._recombined(x, down, factors, changes, how.history)
+            else:
+                self.restart()
+                if level.coarse and factors is not None:
+                    factors *= TOTAL / level.coarse.chain.box.total(level.coarse.x)
+                down.rescale(factors, [(1.0, x)], x)
+            self._smooth(level.chain, x, how.sweeps, how)
+        return x, step
 
-    def _visit(self, level: Level, x: Floats, how: Smoothing, sweeps: tuple[tuple[bool, ...], ...]) -> None:
+    def _changes(self, factors: Floats | None) -> tuple[Floats, float]:
+        """Each block's relative change, and the greatest change in a logarithm."""
+        coarse, changes, step = self._finest.coarse, self._finest.block_vector(), 0.0
+        if coarse and factors is not None:
+            np.multiply(coarse.x, factors, out=changes)
+            np.maximum(changes, self._watched, out=changes)
+            changes /= np.maximum(coarse.x, self._watched)
+            least, most = coarse.chain.box.range(changes)
+            step = max(-math.log(least), math.log(most)) if least > 0 else math.inf
+            changes -= 1
+            coarse.chain.box.clear_halo(changes)
+        return changes, self._team.max(step)
+
+    def _recombined(
+        self, x: Floats, down: Coarsening, factors: Floats | None, changes: Floats, history: int
+    ) -> Floats:
+        """The mixture of this iterate and earlier ones whose blocks would change least, with that change."""
+        self._recombination = recombination = self._recombination or Recombination(
+            self._team, self._finest.blocks
+        )
+        recombination.remember(x, 0.0, changes)
+        pairs = list(zip(recombination.shares().tolist(), recombination.past, strict=True))
+        if factors is not None:
+            _kernels.round_off(
+                [(1.0, factors), (-1.0, changes), *((s, old.means) for s, old in pairs)], factors
+            )
+            np.clip(factors, 1 / 4, 4, out=factors)
+        new = recombination.forget().x if len(pairs) > history else None
+        if new is None:
+            # The halo of a law must be positive.
+            new = self._finest.chain.vector(float(self._finest.chain.box.has_halo))
+        down.rescale(factors, [(share, old.x) for share, old in pairs if old.x is not None], new)
+        return new
+
+    def _visit(self, level: Level, x: Floats, how: Smoothing, sweeps: int) -> None:
         if level.elimination:
             level.elimination.stationary(x, float(x.sum()))
             np.maximum(x, FLOOR, out=x)
             return
-        before, after = sweeps
-        self._smooth(level.chain, x, before, how)
-        down, coarse = self._coarsen(level, x), level.coarse
-        with level.chain.box.team.watch("coarse"):
-            factors = self._block_factors(coarse, down, level.repeats, how) if coarse else None
-        down.prolong(factors, _kernels.SCALE, x)
-        self._smooth(level.chain, x, after, how)
+        down, factors = self._block_factors(level, x, how)
+        down.rescale(factors, [(1.0, x)], x)
+        self._smooth(level.chain, x, sweeps, how)
 
     def _coarsen(self, level: Level, x: Floats) -> Coarsening:
         if level.depth not in self._chosen or not level.down:
@@ -94,39 +144,34 @@ class Aggregation:
         level.down.coarsen(x, level.coarse.weights if level.coarse else None)
         return level.down
 
-    def _smooth(self, chain: LocalChain, x: Floats, sweeps: tuple[bool, ...], how: Smoothing) -> None:
-        for upward in sweeps:
-            chain.transposed_sweep(x, how.damping, self._least_rate, FLOOR, upward)
+    def _smooth(self, chain: LocalChain, x: Floats, sweeps: int, how: Smoothing) -> None:
+        for k in range(sweeps):
+            chain.transposed_sweep(x, how.damping, self._least_rate, FLOOR, k % 2 == 1, how.passes)
 
-    def _block_factors(self, coarse: Level, down: Coarsening, visits: int, how: Smoothing) -> Floats:
+    def _block_factors(self, level: Level, x: Floats, how: Smoothing) -> tuple[Coarsening, Floats | None]:
+        """What the next level makes of each block's mass, as a factor. That level's `x` keeps the masses."""
+        down, coarse = self._coarsen(level, x), level.coarse
+        if not coarse:
+            return down, None
         mass, before = coarse.weights, coarse.x
-        np.copyto(before, mass)
-        for _ in range(visits):
-            self._visit(coarse, mass, how, COARSE_SWEEPS if down.axes else SWEEPS)
-        if not (how.overcorrection and down.axes):
+        with self._team.watch("coarse"):
+            if how.cancelled_flux and (
+                level.halves_all or level.depth < CANCELLING_LEVELS or not down.slanted
+            ):
+                down.cancel_flux(mass, how.cancelled_flux)
+            np.copyto(before, mass)
+            for _ in range(level.repeats):
+                self._visit(coarse, mass, how, COARSE_SWEEPS if down.axes else how.sweeps)
             mass /= before
-            return mass
-        box = coarse.chain.box
-        exact = _exact_factors(box, down.axes, before, mass)
-        mass /= before
-        if exact is not None:
-            np.divide(box.grid(mass), exact, out=box.grid(before))
-        np.clip(mass if exact is None else before, 0.5, 2.0, out=before)
-        # The power ω of a factor f near 1 is about (k f + 1) / (f + k), where k = (1 + ω) / (1 − ω).
-        k = (1 + how.overcorrection) / (1 - how.overcorrection)
-        before += k
-        np.divide(1 - k * k, before, out=before)
-        before += k
-        mass *= before
-        return mass
+        return down, mass
 
-    def imbalance(self, x: Floats, floor: float, outflow: Floats) -> float:
-        """Collective: the greatest relative gap between inflow and outflow, over all states and all blocks.
+    def imbalance(self, x: Floats, outflow: Floats, enough: float) -> float:
+        """The greatest relative gap between inflow and outflow, over all states and all blocks.
 
-        Those with less mass than `floor` do not count. On the coarsest level the gap is to that level's own
-        stationary law. `outflow` gets each state's.
+        On the coarsest level the gap is to that level's own stationary law. `outflow` gets each state's.
+        The blocks are left out if the states' gap is more than `enough` already.
         """
-        worst = 0.0
+        worst, floor = 0.0, self._watched
         for level in self._finest:
             mass, scratch = (level.weights, level.x) if level.depth else (x, outflow)
             if level.elimination:
@@ -138,5 +183,7 @@ class Aggregation:
                 worst = max(worst, float(np.nan_to_num(np.abs(ratios - 1), nan=np.inf).max()))
             else:
                 worst = max(worst, level.chain.imbalance(mass, floor, scratch))
+                if not level.depth and self._team.max(worst) > enough:
+                    break
                 self._coarsen(level, mass)
-        return self._finest.chain.box.team.max(worst)
+        return self._team.max(worst)

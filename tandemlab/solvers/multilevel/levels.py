@@ -13,29 +13,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tandemlab import _kernels
 from tandemlab.cached import cached_property
-from tandemlab.chain.arrays import Floats, Reals, Shape
+from tandemlab.chain.arrays import Floats, Precision, Reals, Shape
 from tandemlab.chain.coarsening import Coarsening
 from tandemlab.chain.halving import Halving, coarse_shifts
 from tandemlab.chain.local import LocalChain
 from tandemlab.chain.lumping import Lumping
+from tandemlab.chain.rough import Rough, rough_type
 from tandemlab.solvers.direct import Elimination, band_width
 
 # A level this small is always eliminated: the calls would cost more than the arithmetic.
 SMALLEST = 40
 # An axis is strong if its flux, or its mean rate, is at least this share of the greatest.
 STRONG = 0.25
-# A level is visited twice once the states have shrunk by this factor, which keeps a cycle's cost linear.
-SHRINKAGE = 2.5
 # Fewer axes are halved if the kinds of move would be many, and grow by more than this factor.
 MANY_MOVES, MOVE_GROWTH = 256, 4
 
 
 @dataclass(frozen=True)
-class EliminationCost:
-    """What one cycle spends on the coarsest level, in nanoseconds a state.
+class CoarseCost:
+    """What one cycle spends on its coarse levels.
 
-    It is `setup` × width² once, and `each` × width² + `band` × width + `state` on every visit.
+    A state of the coarsest takes `setup` × width² nanoseconds once, and `each` × width² + `band` × width +
+    `state` on every visit.
     """
 
     setup: float
@@ -44,6 +45,8 @@ class EliminationCost:
     state: float
     budget: float
     """The most that it may spend, for each state of the finest level."""
+    shrinkage: float
+    """A level is visited twice once the states have shrunk by this factor. Above 2, the cost is linear."""
 
     def affordable(self, shape: Shape, shifts: list[Shape], visits: int, finest: int) -> bool:
         states, width = math.prod(shape), band_width(shape, shifts)
@@ -84,13 +87,15 @@ class Level:
     `coarse` is the next level; None on the ranks that sit it out.
     """
 
-    VECTORS = 5
-    """Of a coarse level beside its rates: the four below, and the blocks' masses."""
+    @staticmethod
+    def bytes_per_state(precision: Precision, moves: int) -> int:
+        """Of a coarse level: its rates, the two vectors below, and a right-hand side."""
+        return np.dtype(precision).itemsize * (moves + 1) + 2 * rough_type(precision).itemsize
 
     def __init__(
         self,
         chain: LocalChain,
-        cost: EliminationCost | None,
+        cost: CoarseCost | None,
         pause: Callable[[], None],
         above: Level | None = None,
     ) -> None:
@@ -120,13 +125,25 @@ class Level:
         self.down = self.coarse = None  # frees the old levels before the new ones are made
         self.down = down = Halving(self.chain, axes) if axes else Lumping(self.chain)
         last = down.ranks == 1 and self._cost.affordable(down.shape, down.shifts, self._visits, self._finest)
-        self.repeats = 2 if not last and SHRINKAGE * math.prod(down.shape) <= self._doubled_at else 1
+        self.repeats = (
+            2 if not last and self._cost.shrinkage * math.prod(down.shape) <= self._doubled_at else 1
+        )
         if down.coarse:
             self.coarse = Level(down.coarse, None if last else self._cost, self._pause, self)
 
     @property
     def halves_all(self) -> bool:
         return not self.down or len(self.down.axes) == sum(n > 1 for n in self.chain.box.shape)
+
+    @property
+    def blocks(self) -> int:
+        """The states of the next level."""
+        assert self.down
+        return math.prod(self.down.shape)
+
+    def block_vector(self) -> Reals:
+        """Zeros on the next level. A rank that sits it out gets none."""
+        return self.coarse.chain.vector() if self.coarse else np.zeros(0, self.chain.precision)
 
     def __iter__(self) -> Iterator[Level]:
         """This level and those below it that this rank takes part in."""
@@ -136,17 +153,11 @@ class Level:
 
     # A coarse level's vectors. The finest level's belong to the caller.
     @cached_property
-    def weights(self) -> Reals:
-        return self.chain.vector(1.0)
+    def weights(self) -> Rough:
+        weights = np.empty(self.chain.box.size, rough_type(self.chain.precision))
+        _kernels.round_off([(1.0, self.x)], weights)
+        return weights
 
     @cached_property
     def x(self) -> Reals:
         return self.chain.vector(1.0)
-
-    @cached_property
-    def b(self) -> Reals:
-        return self.chain.vector()
-
-    @cached_property
-    def residual(self) -> Reals:
-        return self.chain.vector()

@@ -10,21 +10,28 @@ import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from tandemlab.chain.arrays import Shape
 from tandemlab.solvers.multilevel.levels import STRONG
 
 
 class Sweeps(NamedTuple):
-    """After the coarse correction, on the finest level and below it. Each takes this share of its step."""
+    """After the coarse correction, on the finest level and below it."""
 
     fine: int
     coarse: int
+    first_damping: float
     damping: float
+    """The share of its step that the first sweep takes, and each later one."""
+    passes: int = 0
+    """As in `LocalChain.sweep`."""
 
 
-PLAIN_SWEEPS = Sweeps(3, 2, damping=1.0)
+PLAIN_SWEEPS = Sweeps(3, 2, first_damping=1.0, damping=1.0, passes=3)
 # Where every move must wait for the other direction's sweep, as a phase does for a completion, whole steps
 # only pass a periodic error on.
-DAMPED_SWEEPS = Sweeps(6, 4, damping=0.8)
+DAMPED_SWEEPS = Sweeps(6, 4, first_damping=0.8, damping=0.8)
+# Only a whole step carries a correction down a long run of impossible modes.
+MODE_SWEEPS = DAMPED_SWEEPS._replace(first_damping=1.0)
 
 
 @dataclass(frozen=True)
@@ -41,13 +48,17 @@ class Tactics:
     both_ways: bool
     """Whether every other sweep carries the upward moves, even if they are the slower ones."""
     slowest_cycle: float
-    """The Krylov method takes over once a plain cycle leaves more than this share of the residual."""
+    """Cycles are accelerated once a plain one leaves more than this share of the residual."""
+    history: int
+    """The most earlier iterates that are recombined to that end. With none, BiCGStab does it."""
     patience: int
     """The cycles after which a linear solve has failed."""
     blending: float
     """How far blending near-ties may move T, as a part of the best bracket's width."""
     forcing: float = 0.1
     """A linear solve need only cut the best bracket to this share, since the policy will change again."""
+    halves: bool = True
+    """Whether right-hand sides are rounded to 16 bits. A chain that nearly falls apart magnifies that."""
     strong: float = STRONG
     """As in `strong_axes`."""
     opening: tuple[float, ...] = ()
@@ -69,9 +80,15 @@ FAST = Tactics(
     overcorrection=1.15,
     both_ways=False,
     slowest_cycle=0.5,
+    history=2,
     patience=8,
     blending=0.1,
 )
+# On a box with two axes this long, a correction is far greater than the residual that it removes.
+WIDE_AXIS = 128
+# So is the error that the edges of its blocks leave, which changes sign from state to state.
+# A whole step only cuts that to a third, and a damped one removes it.
+WIDE = replace(FAST, sweeps=PLAIN_SWEEPS._replace(first_damping=0.8), weight_sweeps=3)
 CAREFUL = Tactics(
     sweeps=DAMPED_SWEEPS,
     weight_sweeps=20,
@@ -81,8 +98,10 @@ CAREFUL = Tactics(
     both_ways=True,
     # BiCGStab diverges on an error that travels along a long buffer, which plain cycles carry out.
     slowest_cycle=1.0,
+    history=0,
     patience=40,
     blending=0.3,
+    halves=False,
 )
 # Where actions switch moves on and off, the chain slides along the border between two actions, as when it
 # joins the shorter queue. Stationary weights are steep across that border, and wrong as soon as it moves, so
@@ -91,13 +110,14 @@ CAREFUL = Tactics(
 # where undamped steps would set traps.
 SWITCHING = replace(
     FAST,
-    sweeps=Sweeps(4, 2, damping=1.0),
+    sweeps=Sweeps(4, 2, first_damping=1.0, damping=1.0, passes=3),
     weight_sweeps=4,
     least_weight=0.05,
     cancelled_flux=0.55,
     overcorrection=1.05,
     both_ways=True,
     patience=12,
+    halves=False,
     opening=(3, 0.3),
     forcing=0.2,
     strong=0.08,
@@ -114,3 +134,10 @@ CAREFUL_SWITCHING = replace(
 )
 # An exact step never lowers the gain, however wide its bracket.
 EXACT = replace(FAST, most_widening=math.inf)
+
+
+def tactics_for(shape: Shape, switches: bool) -> tuple[Tactics, Tactics]:
+    """The fast way on this box, and the careful one."""
+    if switches:
+        return SWITCHING, CAREFUL_SWITCHING
+    return WIDE if sum(n >= WIDE_AXIS for n in shape) > 1 else FAST, CAREFUL

@@ -6,8 +6,9 @@ import math
 
 import numpy as np
 
-from tandemlab.chain.arrays import Reals
+from tandemlab.chain.arrays import CACHED_ENTRIES, Reals, blocks
 from tandemlab.chain.box import Box
+from tandemlab.chain.rough import HALF, Rough, floats, halves
 
 TOTAL = 1e140
 """Unnormalized distributions in double precision sum to this,"""
@@ -20,28 +21,31 @@ _LEAST_WEIGHT = 1e-6
 
 
 def total_and_floor(vector: Reals) -> tuple[float, float]:
-    return (_SINGLE_TOTAL, _SINGLE_FLOOR) if vector.dtype == np.float32 else (TOTAL, FLOOR)
+    return (TOTAL, FLOOR) if vector.dtype == np.float64 else (_SINGLE_TOTAL, _SINGLE_FLOOR)
 
 
-def new_weights(box: Box) -> Reals:
-    """Equal weights. A solve that needs more than single precision keeps a copy of its own."""
-    return box.vector(1.0, np.float32)
+def new_weights(box: Box) -> Rough:
+    """Equal weights, in halves. A solve in double precision keeps a copy of its own."""
+    return np.full(box.size, halves(np.ones(1))[0])
 
 
 def set_weights(box: Box, weights: Reals, values: Reals, least: float = 0.0) -> None:
-    """Collective: from `values` of any scale on the owned states, with `least` times their mean added."""
-    (total, floor), mass = total_and_floor(weights), box.team.sum(float(values.sum()))
-    if not 0 < mass < math.inf:
-        weights.fill(total / math.prod(box.shape))
-        return
-    np.multiply(values, total / mass, out=box.owned(weights), dtype=float)
-    if least:
-        weights += least * total / math.prod(box.shape)
-    np.maximum(weights, floor, out=weights)
+    """Collective: from `values` of any scale on the owned states, with `least` times their mean added.
+
+    Both may be in any precision.
+    """
+    (total, floor), parts = total_and_floor(weights), list(blocks(values, CACHED_ENTRIES))
+    mass = box.team.sum(sum(float(floats(part).sum(dtype=float)) for part in parts))
+    scale, least = (total / mass, least) if 0 < mass < math.inf else (0.0, 1.0)
+    for part, into in zip(parts, blocks(box.owned(weights), CACHED_ENTRIES), strict=True):
+        scaled = np.multiply(floats(part), scale, dtype=float) if scale else np.zeros(part.shape)
+        scaled += least * total / math.prod(box.shape)
+        np.maximum(scaled, floor, out=scaled)
+        into[...] = halves(scaled) if weights.dtype == HALF else scaled
 
 
-def as_weights(law: Reals, box: Box) -> Reals:
+def as_weights(law: Reals, box: Box, least: float = _LEAST_WEIGHT) -> Rough:
     """Collective: weights from a stationary vector."""
     weights = new_weights(box)
-    set_weights(box, weights, box.owned(law), _LEAST_WEIGHT)
+    set_weights(box, weights, box.owned(law), least)
     return weights

@@ -1,0 +1,65 @@
+"""Cycles whose last iterates are recombined (Anderson, 1965; Washio and Oosterlee, 1997).
+
+The next cycle starts from the mixture of iterates that has the least residual. Residuals are linear in the
+iterates, so only their block means are kept and compared. A remembered iterate then costs one fine vector,
+and no product.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tandemlab import _kernels
+from tandemlab.chain.arrays import Floats, Reals
+from tandemlab.chain.team import Team
+
+# Round-off hides a mixture that leaves less than the root of this share. It goes by the bytes of an entry.
+RIDGES = {4: 1e-6, 8: 1e-13}
+
+
+class Remembered(NamedTuple):
+    """An iterate, which is None for zero, with its g and the block means of its residual."""
+
+    x: Reals | None
+    gain: float
+    means: Reals
+    total: float
+    """Of the means, over all ranks."""
+
+
+class Recombination:
+    """Its methods are collective. `blocks` is the number of means on all ranks, whose halos must be zero."""
+
+    def __init__(self, team: Team, blocks: int) -> None:
+        self._team, self._blocks = team, blocks
+        self.past: list[Remembered] = []
+        """The oldest comes first."""
+        self._products = np.zeros((0, 0))
+
+    def remember(self, x: Reals | None, gain: float, means: Reals) -> None:
+        found = [
+            _kernels.combine(means, against=other) for other in (*(old.means for old in self.past), means)
+        ]
+        total, *products = self._team.sums([found[0][2], *(inner for *_, inner in found)]).tolist()
+        self.past.append(Remembered(x, gain, means, total))
+        self._products = np.pad(self._products, (0, 1))
+        self._products[-1] = self._products[:, -1] = products
+
+    def forget(self) -> Remembered:
+        """The oldest."""
+        self._products = self._products[1:, 1:]
+        return self.past.pop(0)
+
+    def shares(self) -> Floats:
+        """They sum to 1. A constant residual only changes g, and does not count."""
+        totals = np.array([old.total for old in self.past])
+        sizes = np.sqrt(np.diag(self._products))
+        newest = np.eye(len(totals))[-1]
+        if not 0 < sizes.min() <= sizes.max() < np.inf:
+            return np.asarray(newest)
+        cosines = (self._products - np.outer(totals, totals) / self._blocks) / np.outer(sizes, sizes)
+        ridge = RIDGES[self.past[-1].means.itemsize]
+        shares = np.linalg.solve(cosines + ridge * np.eye(len(sizes)), 1 / sizes) / sizes
+        return np.asarray(shares / shares.sum())
