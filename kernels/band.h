@@ -12,7 +12,8 @@
 /* Indexed by the column: rates[diagonal(band, i) + j - i] is the rate from i to j. */
 INLINE int64_t diagonal(const Band *band, int64_t i) { return i * (2 * band->width + 1) + band->width; }
 
-static void eliminate_plain(const Band *band, int64_t k) {
+/* The rows [from, to) are left as they are. */
+static void eliminate_plain(const Band *band, int64_t k, int64_t from, int64_t to) {
     int64_t reach = at_most(band->width, k), skip = 0;
     double *restrict next = band->rates + diagonal(band, k) - reach, pivot = band->exits[k];
     while (skip < reach && next[skip] == 0) skip++;
@@ -22,6 +23,7 @@ static void eliminate_plain(const Band *band, int64_t k) {
     for (int64_t j = skip; j < reach; j++) next[j] /= pivot;
     double discount = band->exits[k] / pivot;
     for (int64_t i = k - reach; i < k; i++) {
+        if (from <= i && i < to && (i = to) == k) break;
         double *restrict row = band->rates + diagonal(band, i) + (k - reach - i), rate = row[reach];
         if (rate == 0) continue;
         for (int64_t j = skip; j < reach; j++) row[j] += rate * next[j];
@@ -53,15 +55,6 @@ static void eliminate_wide(const Band *band, int64_t k) {
             add_multiple(reach - skip, rate, band->rates + next + skip, band->exponents + next + skip,
                          band->rates + row + skip, band->exponents + row + skip);
     }
-}
-
-static int eliminate(const Band *band, int64_t low, int64_t high) {
-    feclearexcept(FE_UNDERFLOW);
-    for (int64_t k = high - 1; k >= low; k--) {
-        if (band->exponents) eliminate_wide(band, k);
-        else eliminate_plain(band, k);
-    }
-    return !band->exponents && fetestexcept(FE_UNDERFLOW);
 }
 
 /* In plain doubles, which is several times quicker. Returns whether their range was enough. */

@@ -26,6 +26,8 @@ cdef extern from "kernels.h" nogil:
         const uint8_t *per_state
         const uint8_t **gates
         const uint8_t *codes
+        int64_t *first_firing
+        int32_t *firing
 
     ctypedef struct CBlocks "Blocks":
         int64_t groups, length, coarse_length, run
@@ -286,18 +288,11 @@ cdef class Stencil:
                   const int64_t[:, ::1] origins, int64_t period, int64_t seam, bint single, gates,
                   const uint8_t[::1] codes):
         cdef int terms = len(profiles)
-        cdef int64_t r
-        cdef int t, active
-        for r in range(weights.shape[0] if terms > C_MAX_TERMS else 0):
-            active = 0
-            for t in range(terms):
-                active += weights[r, t] != 0
-            if active > C_MAX_TERMS:
-                raise ValueError(f"a row of a stencil has at most {C_MAX_TERMS} terms")
+        cdef int t
         self.single, self.kept = single, (starts, offsets, weights, tuple(profiles), per_state, origins, tuple(gates), codes)
         self.c = CStencil(size, starts.shape[0], length, period, seam, terms, inward, &starts[0], &offsets[0], NULL,
                           &weights[0, 0], <const void **>PyMem_Calloc(terms + 1, sizeof(void *)), &per_state[0],
-                          <const uint8_t **>PyMem_Calloc(terms + 1, sizeof(void *)), &codes[0])
+                          <const uint8_t **>PyMem_Calloc(terms + 1, sizeof(void *)), &codes[0], NULL, NULL)
         if not self.c.profiles or not self.c.gates:
             raise MemoryError
         if origins is not None:
@@ -305,8 +300,30 @@ cdef class Stencil:
         for t in range(terms):
             self.c.profiles[t] = reading(profiles[t], size if per_state[t] else length, single)
             self.c.gates[t] = byte_entries(gates[t], size)
+        self.list_firing_terms()
+
+    cdef int list_firing_terms(self) except -1:
+        cdef int64_t r, count = 0, terms = self.c.terms
+        cdef int t
+        for r in range(self.c.rows * terms):
+            count += self.c.weights[r] != 0
+        self.c.first_firing = <int64_t *>PyMem_Calloc(self.c.rows + 1, sizeof(int64_t))
+        self.c.firing = <int32_t *>PyMem_Calloc(count + 1, sizeof(int32_t))
+        if not self.c.first_firing or not self.c.firing:
+            raise MemoryError
+        count = 0
+        for r in range(self.c.rows):
+            for t in range(terms):
+                self.c.firing[count] = t
+                count += self.c.weights[r * terms + t] != 0
+            self.c.first_firing[r + 1] = count
+            if count - self.c.first_firing[r] > C_MAX_TERMS:
+                raise ValueError(f"a row of a stencil has at most {C_MAX_TERMS} terms")
+        return 0
 
     def __dealloc__(self):
+        PyMem_Free(self.c.first_firing)
+        PyMem_Free(self.c.firing)
         PyMem_Free(self.c.profiles)
         PyMem_Free(self.c.gates)
 

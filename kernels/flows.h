@@ -10,9 +10,8 @@ INLINE vec rates_from(const Term *term, int64_t k) { return term->gate ? gated_r
 
 /* Add each term's rate in the columns [from, to) of row r to `sum`, times x at its link if x is given. */
 INLINE void add_terms(const Stencil *s, int64_t r, int64_t from, int64_t to, const double *x, double *sum) {
-    for (int t = 0; t < s->terms; t++) {
-        if (s->weights[r * s->terms + t] == 0) continue;
-        const Term term = term_of(s, r, t);
+    for (int64_t n = s->first_firing[r]; n < s->first_firing[r + 1]; n++) {
+        const Term term = term_of(s, r, s->firing[n]);
         int64_t link = s->starts[r] + term.offset, k = from, last = to;
         linked_columns(s, r, &term, &k, &last);
         for (; k + LANES <= last; k += LANES)
@@ -129,9 +128,8 @@ static int climbs_nearby(const Stencil *in, const Stencil *out, const HighestPea
 /* Raise `best` in the columns [from, to) of row r to the greatest flow by which a link joins each state to one of
  * greater outflow. The ends of the span may be left out. */
 INLINE void climb_at_once(const Stencil *s, int64_t r, int64_t from, int64_t to, const Search *search, double *best) {
-    for (int t = 0; t < s->terms; t++) {
-        if (s->weights[r * s->terms + t] == 0) continue;
-        const Term term = term_of(s, r, t);
+    for (int64_t n = s->first_firing[r]; n < s->first_firing[r + 1]; n++) {
+        const Term term = term_of(s, r, s->firing[n]);
         int64_t first = from, last = to;
         linked_columns(s, r, &term, &first, &last);
         for (int64_t next = first; next < last && last - first >= LANES; next += LANES) {

@@ -3,6 +3,7 @@
  * For single precision it defines SINGLE. For double it defines NAME, and SINGLES as the name of the other's table. */
 #include <fenv.h>
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 #ifdef NATIVE
 #include <immintrin.h>
@@ -36,6 +37,8 @@ PRAGMA(GCC target(TARGET))
 #include "wide.h"
 
 #include "band.h"
+
+#include "panel.h"
 #include "options.h"
 
 #include "bellman.h"

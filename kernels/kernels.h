@@ -21,6 +21,7 @@
  * Unless gates[t] is NULL, it has a byte for each entry, and the rate is zero where that is not codes[t].
  * Like a rate by state, the byte belongs to the neighbour if the stencil is `inward`.
  *
+ * The terms whose weight in row r is not zero are firing[first_firing[r] .. first_firing[r + 1]).
  * Threads share each `period` of rows. Counted within a period, no link spans more than `seam` rows. */
 typedef struct {
     int64_t size, rows, length, period, seam;
@@ -29,6 +30,8 @@ typedef struct {
     const double *weights;
     const void **profiles;
     const uint8_t *per_state, **gates, *codes;
+    int64_t *first_firing;
+    int32_t *firing;
 } Stencil;
 
 /* Blocks of fine states, two long on each halved axis. Coarse row g starts at parents[g] and covers the fine rows

@@ -40,8 +40,8 @@ INLINE void open_row(const Stencil *s, int64_t r, int reach, Row *row) {
     int64_t start = s->starts[r], lowest = 0, highest = 0;
     int flats = 0, shapeds = 0, gateds = 0, nears = 0, fields = 0;
     real flat_total = 0;
-    for (int t = 0; t < s->terms; t++) {
-        if (s->weights[r * s->terms + t] == 0) continue;
+    for (int64_t n = s->first_firing[r], end = s->first_firing[r + 1]; n < end; n++) {
+        int t = s->firing[n];
         Term term = term_of(s, r, t);
         if (s->per_state[t]) row->field[fields++] = (uintptr_t)term.profile + (uintptr_t)term.origin * sizeof(real);
         if (term.offset < lowest) lowest = term.offset;

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from operator import mul
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from tandemlab import _kernels
 from tandemlab.cached import cached_property
@@ -34,6 +36,8 @@ class Move:
     field: Reals | None = None
     gate: NDArray[np.uint8] | None = None
     code: int = 0
+    rows: dict[bool, RowRates] = dataclasses.field(default_factory=dict)
+    """What chains with this move have found of its rates, by whether those are the inward ones."""
 
     @classmethod
     def of(cls, event: Event, box: Box) -> Move:
@@ -47,10 +51,14 @@ class Move:
         return cls(event, field)
 
 
+def _by_row(columns: Sequence[NDArray[Any]], rows: int, dtype: DTypeLike) -> NDArray[Any]:
+    return np.ascontiguousarray(np.array(columns, dtype).reshape(-1, rows).T)
+
+
 class LocalChain:
     """Products and sweeps with Q. They read their vector's halo, so they refresh it first."""
 
-    TABLE_BYTES = 5 * 16 + 8
+    TABLE_BYTES = 2 * 16 + 3 * 20 + 8
     """For each row and move: a weight and an origin, as found for two directions and in three stencils, and
     the block that it leads to."""
 
@@ -69,9 +77,7 @@ class LocalChain:
         if precision is self.precision:
             return self
         moves = [m if m.field is None else replace(m, field=m.field.astype(precision)) for m in self.moves]
-        other = LocalChain(self.box, moves, precision)
-        other._outward_rows = self._outward_rows
-        return other
+        return LocalChain(self.box, moves, precision)
 
     def vector(self, value: float = 0.0) -> Reals:
         return self.box.vector(value, self.precision)
@@ -124,6 +130,11 @@ class LocalChain:
         return self.box.team.sums(sums[:-1] / mass @ moving)
 
     def _row_rates(self, move: Move, inward: bool) -> RowRates:
+        if inward not in move.rows:
+            move.rows[inward] = self._new_row_rates(move, inward)
+        return move.rows[inward]
+
+    def _new_row_rates(self, move: Move, inward: bool) -> RowRates:
         box, event = self.box, move.event
         if move.field is not None:
             return RowRates.of_field(event.shift, box.shape, box.region[: box.row_axis], inward)
@@ -143,12 +154,11 @@ class LocalChain:
 
     def _stencil(self, terms: Sequence[RowRates], inward: bool) -> _kernels.Stencil:
         box, fields = self.box, [move.field for move in self.terms]
-        weights = np.empty((len(box.row_starts), len(terms)))
-        profiles, varies = [], False
-        for column, (rows, field) in enumerate(zip(terms, fields, strict=True)):
-            weights[:, column] = rows.weights
-            profiles.append(field if field is not None else self._tables(rows))
-            varies |= field is None and rows.profiles.size > 0 and bool(rows.origins[rows.weights > 0].any())
+        weights = _by_row([rows.weights for rows in terms], len(box.row_starts), float)
+        profiles = [
+            self._tables(rows) if field is None else field for rows, field in zip(terms, fields, strict=True)
+        ]
+        varies = any(rows.profiles.size > 0 and rows.origins[rows.weights > 0].any() for rows in terms)
         return _kernels.Stencil(
             box.size,
             box.row_length,
@@ -158,7 +168,7 @@ class LocalChain:
             profiles,
             np.array([field is not None for field in fields], np.uint8),
             inward,
-            np.column_stack([rows.origins for rows in terms]) if varies else None,
+            _by_row([rows.origins for rows in terms], len(weights), np.int64) if varies else None,
             *self._slabs(),
             self.precision is np.float32,
             [move.gate for move in self.terms],

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tandemlab.cached import cached_property
 from tandemlab.chain.arrays import Floats, Indices, Precision, Reals, Region, Shape, along, extent
 from tandemlab.chain.events import Event, RateFunction, axis_factor, involves
 
@@ -59,7 +60,7 @@ class RowRates:
         weights[tuple(inside)] = 1
         return cls(weights.ravel(), np.full(weights.size, FLAT), np.empty(0), 1)
 
-    @property
+    @cached_property
     def top(self) -> float:
         """The greatest rate."""
         tops = np.append(self.profiles.reshape(-1, self.length).max(axis=1), 1.0)
@@ -104,11 +105,15 @@ def _tabulated(
     cells = [along(axis, at, split + 1) for axis, at in enumerate(inside[:split])]
     cells += [along(split, at[pick], split + 1) for at, pick in zip(inside[split:], picks, strict=True)]
     rates = function.rates(cells) + np.zeros(cells[-1].shape)
-    rows = np.ascontiguousarray(rates.reshape(-1, rates.shape[-1]))
+    rows = rates.reshape(-1, rates.shape[-1])
+    # Most rows are zero where there are many kinds of move. One of them stands for all.
+    classes, (firing,) = np.zeros(len(rows), np.int64), np.nonzero(rows @ np.ones(rows.shape[1]))
+    rows = rows[firing]
     # As strings of bytes: along an axis, np.unique makes a record field of every column, which is slow.
-    strings = rows.view(f"V{rows[0].nbytes}").ravel()
-    _, firsts, classes = np.unique(strings, return_index=True, return_inverse=True)
-    return rows[firsts], kinds, classes.reshape(rates.shape[:-1])
+    strings = rows.view(f"V{rows.itemsize * rows.shape[1]}").ravel()
+    _, firsts, which = np.unique(strings, return_index=True, return_inverse=True)
+    classes[firing] = 1 + which
+    return np.vstack([np.zeros(rows.shape[1]), rows[firsts]]), kinds, classes.reshape(rates.shape[:-1])
 
 
 def line_aligned(size: int, precision: Precision = np.float64) -> Reals:

@@ -71,6 +71,14 @@ def lone_passage(line: Line) -> float:
     return sum(station.phases.mean * _stretch(station) for station in line.stations)
 
 
+def most_work(line: Line) -> float:
+    """The mean time of all services that the customers in a full line still need."""
+    ahead = accumulate(station.capacity for station in line.stations)
+    return sum(
+        customers * station.phases.mean for customers, station in zip(ahead, line.stations, strict=True)
+    )
+
+
 def longest_emptying(line: Line) -> float:
     """No state takes longer to empty, in the mean: until then, some server works or is being repaired."""
     ahead = accumulate(station.capacity for station in line.stations)

@@ -107,6 +107,14 @@ class ByElimination:
             fits = unit * np.abs(x).max() < LARGEST_CORRECTION
         return Correction(Status.SOLVED if fits else Status.NO_BIAS_FITS, x, float(x[0]), unit)
 
+    def exact_law(self, unchanged: bool) -> Floats:
+        """Of the chain, whose rates may be `unchanged` since the last correction. The corrector is spent."""
+        if unchanged and self._factored_with is not None and self._elimination.law_is_exact:
+            self._elimination.recall(self._x, 1.0)
+        else:
+            self._elimination.exact_law(self._x, 1.0)
+        return self._x
+
 
 def wants_library(job: Job) -> bool:
     """Whether the user has asked for SciPy's or PETSc's Krylov method, which work in double precision."""

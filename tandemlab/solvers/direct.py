@@ -18,6 +18,8 @@ from tandemlab.solvers.memory import node_memory, process_memory
 
 # Multiplications between two looks at signals: about a tenth of a second.
 _BATCH = 5e8
+# A rate that underflows is below the first of these. It may change a probability by the second, relatively.
+SMALLEST_RATE, NEGLIGIBLE = 2.0**-1022, 1e-17
 
 
 def _offsets(shape: Shape, shifts: Iterable[Shape], order: Sequence[int]) -> list[int]:
@@ -54,6 +56,8 @@ class Elimination:
         self._exponents = np.empty(states, np.int64)
         self._band = _kernels.Band(self._rates, self._exits)
         self._unit, self._pin, self._pinned, self._law = 1.0, 0, True, np.empty(0)
+        self._underflowed = self.law_is_exact = False
+        """Whether the law that `recall` gives is that of `exact_law`."""
 
     @staticmethod
     def bytes_per_state(width: int) -> int:
@@ -92,24 +96,34 @@ class Elimination:
                 self._pause()
             yield _kernels.eliminate(band, max(high - batch, 0), high)
 
-    def _eliminate(self, pin: int | None = None, discount: float = 0.0) -> None:
+    def _eliminate(self, pin: int | None = None, discount: float = 0.0) -> bool:
+        """Returns whether a rate underflowed."""
         self._fill(pin, discount)
-        for _ in self._batches(self._band):
-            pass
+        return any(list(self._batches(self._band)))
 
     def _balance(self, total: float) -> Floats:
-        self._eliminate()
+        self._underflowed = self._eliminate()
         _kernels.balance(self._band, total, self._exponents, self._work)
         return self._work
+
+    def _is_exact(self, law: Floats, total: float) -> bool:
+        """After `_balance`: whether the rates that underflowed cannot matter.
+
+        No state takes longer to reach the first than the sum, over the states, of the mean time between two
+        of its moves to a lower one. That time, times the flow that was lost, bounds each relative error.
+        """
+        if not self._underflowed:
+            return True
+        with np.errstate(all="ignore"):
+            longest = float(np.sum(total / law[1:] / self._rates[1:, self._width]))
+        return longest * len(law) * (self._width + 1) ** 2 * SMALLEST_RATE < NEGLIGIBLE
 
     def exact_law(self, x: Floats, total: float) -> None:
         """Like `stationary`, but no way through the chain is lost to underflow, however unlikely it is.
 
-        If a rate underflows, all is done again with an exponent for each, in twice the memory.
+        If one may have been, all is done again with an exponent for each rate, in twice the memory.
         """
-        band = self._band
-        self._fill()
-        if any(self._batches(band)):
+        if not self._is_exact(self._balance(total), total):
             if 2 * self._rates.nbytes > min(node_memory(), process_memory()):
                 raise ConvergenceError(
                     "some probabilities are beyond the range of a double, and elimination with exponents "
@@ -119,7 +133,7 @@ class Elimination:
             self._fill()
             for _ in self._batches(band):
                 pass
-        _kernels.balance(band, total, self._exponents, self._work)
+            _kernels.balance(band, total, self._exponents, self._work)
         self._banded(x)[...] = self._work.reshape(self._shape)
 
     def stationary(self, x: Floats, total: float) -> None:
@@ -130,6 +144,7 @@ class Elimination:
         """Prepare `solve`. The bias is pinned at the likeliest state: any other may take ages to reach,
         and the digits of the bias would be lost in that time. With a `discount`, nothing needs pinning."""
         self._law = self._balance(1.0).copy()
+        self.law_is_exact = self._is_exact(self._law, 1.0)
         self._pin = int(self._law.argmax())
         self._pinned = not discount
         self._eliminate(self._pin if self._pinned else None, discount)

@@ -91,7 +91,8 @@ def find_law(policy: FixedPolicy, watch: Watch, method: Method, *, rough: bool, 
     if recurrent is not None and box.team.sum(int(np.count_nonzero(box.owned(recurrent)))) == 1:
         watch.iterate.vectors[LAW] = recurrent.astype(float)
     elif method.direct:
-        watch.iterate.vectors[LAW] = _eliminated_law(policy, watch, TOTAL)
+        watch.iterate.vectors[LAW] = chain.vector()
+        Elimination(chain, watch.pause).exact_law(watch.iterate.law, TOTAL)
     elif rough:
         stationary.LawIteration(chain, None, watch, math.inf).find_roughly(stationary.SMOOTHING)
     else:
@@ -100,12 +101,6 @@ def find_law(policy: FixedPolicy, watch: Watch, method: Method, *, rough: bool, 
     stationary.normalize(watch, recurrent)
     watch.under_way = watch.under_way._replace(law_accepted=True)
     return stage
-
-
-def _eliminated_law(operator: Operator, watch: Watch, total: float) -> Floats:
-    law = operator.chain.vector()
-    Elimination(operator.chain, watch.pause).exact_law(law, total)
-    return law
 
 
 def _law_by_cycles(policy: FixedPolicy, watch: Watch, method: Method, walls: bool) -> Stage:
@@ -255,14 +250,15 @@ def _first_precision(iteration: PolicyIteration, method: Method) -> Precision:
 def _by_elimination(iteration: PolicyIteration, certify: bool) -> Proof:
     """It fails only where a policy has two wells or closed classes, and so no bias that fits a double."""
     operator, watch, bias = iteration.operator, iteration.watch, iteration.bias
-    stage, status = Stage.ELIMINATION, iteration.run(ByElimination(operator, watch), EXACT)
+    corrector = ByElimination(operator, watch)
+    stage, status = Stage.ELIMINATION, iteration.run(corrector, EXACT)
     may_help = operator.has_choices or not isinstance(operator, Unichain)
     if status in (Status.NO_BIAS_FITS, Status.OVERDUE) and may_help and Stage.DAMPED_ELIMINATION in IN_USE:
         # The optimal policy may have one well. Damped steps end with the best that a double can tell.
         iteration.restart()
         iteration.shift = _first_shift(iteration)
         stage = Stage.DAMPED_ELIMINATION
-        status = iteration.run(ByElimination(operator, watch), replace(EXACT, round_offs=SPARE_ROUND_OFFS))
+        status = iteration.run(corrector, replace(EXACT, round_offs=SPARE_ROUND_OFFS))
     outcome = iteration.outcome(status)
     if status is Status.SOLVED or (status is Status.AT_FLOOR and outcome.precise):
         return Proof(stage, outcome, bias)
@@ -274,8 +270,9 @@ def _by_elimination(iteration: PolicyIteration, certify: bool) -> Proof:
         raise iteration.failure(status)
     may_differ = certify and operator.has_choices and iteration.width > NEAR_ZERO * operator.reward_scale
     if may_differ and many_digits.is_affordable(operator) and Stage.MANY_DIGITS in IN_USE:
+        del corrector
         gain, deciding = many_digits.exact_policy_iteration(operator, operator.follow, bias, watch.pause)
         return Proof(Stage.MANY_DIGITS, replace(outcome, eliminated=gain), deciding)
     rewards = operator.follow(bias)
-    gain = float(_eliminated_law(operator, watch, 1.0) @ rewards)
+    gain = float(corrector.exact_law(unchanged=not operator.has_choices) @ rewards)
     return Proof(Stage.GAIN_FROM_LAW, replace(outcome, eliminated=gain), bias)

@@ -57,7 +57,7 @@ def eliminate(shape, events):
     return Elimination(LocalChain.of(events, Box(Partition.over(shape, 1), Team())))
 
 
-@pytest.mark.parametrize("shape", [(2,), (40,), (3, 21), (13, 11), (4, 5, 3)])
+@pytest.mark.parametrize("shape", [(2,), (40,), (3, 21), (13, 11), (4, 5, 3), (9, 8, 8), (3, 3, 5, 5, 5)])
 def test_elimination(shape):
     rng = np.random.default_rng(1)
     events = random_events(rng, shape)
@@ -97,6 +97,17 @@ def test_elimination_keeps_exponents_in_its_fill_in():
     x = np.empty(13 * 20)
     eliminate((13, 20), events).exact_law(x, 1.0)
     assert_allclose(x.reshape(13, 20).sum(axis=1)[[0, 1, 12]], [0.5, 0.5e-100, 0.5], rtol=1e-12)
+
+
+def test_an_underflow_that_cannot_matter_costs_no_second_elimination(monkeypatch):
+    # Each step along the slow axis multiplies a fill-in by 1e-11, but the chain soon gets everywhere.
+    events = [Event(0.9, (1, 0)), Event(1, (-1, 0)), Event(0.8e-11, (0, 1)), Event(1e-11, (0, -1))]
+    solver, x = eliminate((70, 70), events), np.empty(70 * 70)
+    monkeypatch.setattr(_kernels, "Band", lambda *given: pytest.fail("it went on with exponents"))
+    solver.exact_law(x, 1.0)
+    expected = np.outer(0.9 ** np.arange(70), 0.8 ** np.arange(70)).ravel()
+    assert solver._underflowed
+    assert_allclose(x, expected / expected.sum(), rtol=1e-11)
 
 
 def test_elimination_notices_a_subnormal_rate_that_is_exact():

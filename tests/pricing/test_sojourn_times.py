@@ -12,8 +12,8 @@ from scipy import stats
 
 import tandemlab as tl
 from tandemlab.pricing.sojourn import line as methods
+from tandemlab.pricing.sojourn.laguerre import Stiffness
 from tandemlab.reports.tables import describe
-from tandemlab.solvers.time import clock
 
 # At a price of 10, half of them buy.
 CUSTOMERS = {"arrival_rate": 2, "reservation_price": tl.Uniform(0, 20)}
@@ -29,9 +29,11 @@ def quantiles(line, levels=LEVELS, price=10, **options):
     return tl.evaluate(line, price, quantiles=levels, **options).sojourn_quantiles
 
 
-@pytest.fixture(params=["steps", "squares"])
+@pytest.fixture(params=["ticks", "squares", "series"])
 def either_method(request, monkeypatch):
-    monkeypatch.setattr(clock, "SQUARING_COST", 0 if request.param == "squares" else math.inf)
+    monkeypatch.setattr(methods.Sojourns, "_method", lambda *given: request.param)
+    # The series then takes over before most have left.
+    monkeypatch.setattr(Stiffness, "lead", 0.8)
 
 
 def test_a_long_line_of_equal_stations_is_erlang_in_both_tails():
@@ -98,6 +100,20 @@ def test_ciw_sees_these_shares_leave_in_time():
     assert not within_interval(line.replace({"blocking": "before-service"})).any()
 
 
+def test_long_repairs_take_a_short_series_and_no_long_stepping(monkeypatch):
+    rare = {"mean_time_to_failure": 4e4, "mean_time_to_repair": 2e3, "service_scv": 0.5}
+    line = line_of(
+        {"rate": 40, "buffer": 1, **rare}, {"rate": 1.2, "buffer": 2, **rare}, {"rate": 2, "buffer": 1}
+    )
+    levels, made, series = [0.001, 0.5, 0.95, 0.99999], [], methods.Series
+    monkeypatch.setattr(methods, "Series", lambda *given: made.append(series(*given)) or made[-1])
+    monkeypatch.setattr(methods, "SPARSEST", 0)
+    found = quantiles(line, levels)
+    assert 0 < len(made[0]._terms) < 1000 and found[-1] > 500
+    monkeypatch.setattr(methods.Sojourns, "_method", lambda *given: "squares")
+    assert_allclose(found, quantiles(line, levels), rtol=1e-8)
+
+
 def test_a_station_that_takes_no_time_only_adds_its_places():
     stiff = line_of({"rate": 1e12, "buffer": 3}, {"rate": 1.2, "buffer": 4})
     assert_allclose(quantiles(stiff), quantiles(line_of({"rate": 1.2, "buffer": 8})), rtol=1e-8)
@@ -112,7 +128,10 @@ def test_a_station_that_takes_no_time_only_adds_its_places():
         ([{"rate": 3, "buffer": "inf", "service_scv": 2}], "buffer.*no quantiles"),
         ([{"rate": 1e7, "buffer": 99}, {"rate": 1, "buffer": 99}], "too stiff"),
         (
-            [{"rate": 2, "buffer": 99}, {"rate": 2, "buffer": 99, "failure_rate": 1e-9, "repair_rate": 1e-7}],
+            [
+                {"rate": 2, "buffer": 999},
+                {"rate": 2, "buffer": 999, "failure_rate": 1e-9, "repair_rate": 1e-7},
+            ],
             "too stiff",
         ),
     ],

@@ -23,6 +23,8 @@ from tandemlab.solvers.solve import solve
 TASK = "dynamic prices"
 # Below this many states, a solve costs less than setting up a smaller one.
 SMALLEST_START = 1000
+# A smaller line with more than this share of the states costs more than it saves.
+LARGEST_START = 0.6
 
 
 def dynamic_problem(line: Line, task: str = TASK, criterion: Criterion = LONG_RUN) -> Problem:
@@ -37,7 +39,10 @@ def _problem(
     """The `rates` grow with the buffers, and so wait until the line is known to fit."""
 
     def smaller() -> Problem | None:
-        if axes.states < SMALLEST_START or (small := smaller_line(rates())).axes == axes:
+        if (
+            axes.states < SMALLEST_START
+            or (small := smaller_line(rates())).axes.states > LARGEST_START * axes.states
+        ):
             return None
         # One customer stands for two there, so time passes twice as fast.
         faster = Criterion(criterion.discount and 2 * criterion.discount)

@@ -4,16 +4,25 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, cast
+from functools import partial
+from typing import Any, Literal, NamedTuple, cast
 
 import numpy as np
 
-from tandemlab.chain.arrays import whole
+from tandemlab.cached import cached_property
+from tandemlab.chain.arrays import Floats, whole
 from tandemlab.chain.assembly import scipy_matrix
 from tandemlab.chain.local import LocalChain
 from tandemlab.errors import TooLargeError
 from tandemlab.lines.axes import Axes
-from tandemlab.lines.emptying import entry_flow, fastest_events, lone_passage, longest_emptying, slowest_stage
+from tandemlab.lines.emptying import (
+    entry_flow,
+    fastest_events,
+    lone_passage,
+    longest_emptying,
+    most_work,
+    slowest_stage,
+)
 from tandemlab.model.line import Line
 from tandemlab.pricing.problems import PricedChain
 from tandemlab.pricing.sojourn.distribution import (
@@ -23,6 +32,7 @@ from tandemlab.pricing.sojourn.distribution import (
     sojourn_keys,
     without_customers,
 )
+from tandemlab.pricing.sojourn.laguerre import TERM_COST, Series, Stiffness, TicksThenSeries
 from tandemlab.pricing.sojourn.squaring import Squares
 from tandemlab.pricing.sojourn.stepping import by_stepping
 from tandemlab.solvers.job import Job
@@ -33,6 +43,12 @@ from tandemlab.solvers.time.clock import MOST_SQUARED, OVERRUN, most_ticks, squa
 TASK = "sojourn times"
 # A box may have this many cells for each possible one, and is then still searched for them.
 SPARSEST = 50
+# A series factors the matrix of so many cells at most, in about 600 MB.
+MOST_FACTORED = 1_000_000
+# It subtracts, and so keeps seven digits of no smaller tail.
+LEAST_SERIES_TAIL = 1e-6
+# Its set-up takes about as long as ticks on so many states in all.
+SERIES_SET_UP = 4e8
 # In a checkpoint, the law of those who have not left yet.
 STAYING = "staying"
 
@@ -52,27 +68,34 @@ class Sojourns:
 
     def __init__(self, line: Line, levels: Sequence[float], job: Job) -> None:
         self._line, self._axes, self._levels, self._job = line, Axes.of(line), levels, job
-        self._small = self._possible_cells()
-        self._squares_pay(lone_passage(line), fastest_events(line), job.team.size)
+        self._method(lone_passage(line), fastest_events(line), job.team.size)
 
-    def _possible_cells(self) -> Any:
-        """Their flat numbers, if they are few enough for squaring."""
+    @cached_property
+    def _cells(self) -> Any:
+        """The flat numbers of the possible ones."""
         axes = self._axes
-        if axes.states > SPARSEST * MOST_SQUARED:
-            return None
-        cells = np.flatnonzero(np.broadcast_to(axes.possible(axes.cells(whole(axes.shape))), axes.shape))
-        return cells if len(cells) <= MOST_SQUARED else None
+        return np.flatnonzero(np.broadcast_to(axes.possible(axes.cells(whole(axes.shape))), axes.shape))
 
     def _limit(self, ranks: int) -> float:
         return most_ticks(self._axes.states, ranks)
 
-    def _squares_pay(self, mean: float, top_rate: float, ranks: int) -> bool:
-        ticks = top_rate * (mean - math.log(negligible(self._levels)) * slowest_stage(self._line))
-        if self._small is not None:
-            return squares_pay(len(self._small), self._axes.states, ticks, ranks)
+    def _stiffness(self, top_rate: float) -> Stiffness:
+        return Stiffness(top_rate, slowest_stage(self._line), most_work(self._line))
+
+    def _method(self, mean: float, top_rate: float, ranks: int) -> Literal["squares", "series", "ticks"]:
+        """The cheapest."""
+        states, levels = self._axes.states, self._levels
+        ticks = top_rate * (mean - math.log(negligible(levels)) * slowest_stage(self._line))
+        if states <= SPARSEST * MOST_SQUARED and squares_pay(len(self._cells), states, ticks, ranks):
+            return "squares"
+        method: Literal["series", "ticks"] = "ticks"
+        if states <= MOST_FACTORED and min(*levels, 1 - max(levels)) >= LEAST_SERIES_TAIL:
+            # Every rank sums the whole series.
+            cost = (self._stiffness(top_rate).cost + SERIES_SET_UP / states) * ranks
+            method, ticks = ("series", cost) if cost < ticks else (method, ticks)
         if ticks > self._limit(ranks):
             raise self._refusal(f"about {ticks:.1e}", top_rate, ranks)
-        return False
+        return method
 
     def _refusal(self, ticks: str, top_rate: float, ranks: int) -> TooLargeError:
         return TooLargeError(
@@ -91,16 +114,33 @@ class Sojourns:
         entering, services = entry_flow(axes, chain, part.iterate.law), LocalChain(box, chain.moves[1:])
         entering /= box.total(entering)
         top_rate = services.top_outflow(axes.possible(axes.cells(box.region)))
+        method, pause = self._method(mean, top_rate, box.team.size), partial(self._pause, part)
         found: Distribution
-        if self._squares_pay(mean, top_rate, box.team.size):
-            cells, start = self._small, box.state_array(entering).gather().ravel()
-            generator = scipy_matrix(axes.shape, priced.rates.services)[cells][:, cells]
-            found = Squares(generator, start[cells], lambda left: self._pause(part, left))
+        if method == "squares":
+            found = Squares(
+                self._generator(priced), box.state_array(entering).gather().ravel()[self._cells], pause
+            )
+        elif method == "series":
+            stiffness = self._stiffness(top_rate)
+            series = partial(self._series, part, stiffness.scale, mean)
+            found = TicksThenSeries(services, entering, top_rate, stiffness.lead, series, pause)
         else:
             part.iterate.vectors[STAYING] = entering
             found = self._stepped(part, services, mean, top_rate)
             del part.iterate.vectors[STAYING]
         return sojourn_keys(found, self._levels, mean)
+
+    def _generator(self, priced: PricedChain) -> Any:
+        """Of the services, on the possible cells."""
+        return scipy_matrix(self._axes.shape, priced.rates.services)[self._cells][:, self._cells]
+
+    def _left_out(self, mean: float) -> float:
+        return min(negligible(self._levels), TRUNCATION * mean / longest_emptying(self._line))
+
+    def _series(self, part: Part, scale: float, mean: float, law: Floats) -> Series:
+        generator, pause = self._generator(cast(PricedChain, part.operator)), partial(self._pause, part)
+        error = min(self._left_out(mean), TRUNCATION * min(self._levels))
+        return Series(generator, law[self._cells], scale, error, OVERRUN * self._limit(1) / TERM_COST, pause)
 
     def _pause(self, part: Part, left: float) -> None:
         """A checkpoint goes by the name of the solve, and holds what lets that end at once."""
@@ -113,7 +153,7 @@ class Sojourns:
         if before and STAYING in saved:
             iterate.restore(saved, [STAYING])
             ends += before.ends
-        goal = min(negligible(self._levels), TRUNCATION * mean / longest_emptying(self._line))
+        goal = self._left_out(mean)
 
         def finished(left: float) -> bool:
             if left <= goal:

@@ -27,6 +27,11 @@ class Ticks:
         self._beyond = np.append(np.cumsum(ends[::-1])[::-1], 0.0)
         self.mean = float(self._beyond.sum()) / rate
 
+    def mean_within(self, counts: Floats) -> float:
+        """The mean of the time, cut off at a moment by which the ticks have the law `counts`."""
+        more = np.cumsum(counts[:0:-1])[::-1]
+        return float(more @ self._beyond[: len(more)]) / self._rate
+
     def tails(self, times: Floats) -> tuple[Floats, Floats]:
         within, beyond = np.ones(len(times)), np.zeros(len(times))
         for place, ticks in enumerate(self._rate * times):

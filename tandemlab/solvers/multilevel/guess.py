@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from tandemlab.solvers.multilevel.weights import total_and_floor
 _ROUNDS = 12
 # No step of a marginal is steeper than this, so that a zero rate hides no state for good.
 _LEAST_RATE = 1e-30
+
+Term = tuple[Shape, float, dict[int, Floats]]
+"""A move's shift, its rate, and its factors by axis."""
 
 
 def _factors(chain: LocalChain, move: Move) -> tuple[float, dict[int, Floats]]:
@@ -58,6 +62,13 @@ def _passing(rates: Floats, step: int) -> Floats:
     return np.maximum(sums - np.append(np.zeros(step), sums[:-step]), rates)
 
 
+def _steps(terms: Sequence[Term], axis: int, length: int, sign: int) -> tuple[list[int], Floats]:
+    """The moves along the axis in this direction, and a row of `_passing` for each."""
+    moves = [t for t, (shift, _, _) in enumerate(terms) if shift[axis] * sign > 0]
+    rows = [_passing(terms[t][2].get(axis, np.ones(length)), terms[t][0][axis]) for t in moves]
+    return moves, np.reshape(rows, (-1, length))
+
+
 def log_marginals(chain: LocalChain) -> list[Floats]:
     """Each axis moves at its rates averaged over the other axes' marginals, to a fixed point."""
     shape = chain.box.shape
@@ -65,20 +76,24 @@ def log_marginals(chain: LocalChain) -> list[Floats]:
     least = _LEAST_RATE * chain.rate_range()[1]
     logs = [np.full(n, -np.log(n)) for n in shape]
     laws = [np.exp(log) for log in logs]
-    order = list(range(len(shape)))
+    order, rates = list(range(len(shape))), np.array([rate for _, rate, _ in terms])
+    # For each axis: the moves that depend on it and their factors, and the steps along it in each direction.
+    depending = [[t for t, (_, _, factors) in enumerate(terms) if axis in factors] for axis in order]
+    tables = [np.reshape([terms[t][2][axis] for t in depending[axis]], (-1, shape[axis])) for axis in order]
+    steps = [[_steps(terms, axis, shape[axis], sign) for sign in (1, -1)] for axis in order]
+    means = np.ones((len(shape), len(terms)))
+    for axis in order:
+        means[axis, depending[axis]] = tables[axis] @ laws[axis]
     for _ in range(_ROUNDS if len(shape) > 1 else 1):
         for axis in order:
-            flows = {1: np.full(shape[axis], least), -1: np.full(shape[axis], least)}
-            for shift, rate, factors in terms:
-                if shift[axis]:
-                    for other, factor in factors.items():
-                        rate *= float(laws[other] @ factor) if other != axis else 1.0
-                    own = factors[axis] if axis in factors else np.ones(shape[axis])
-                    flows[1 if shift[axis] > 0 else -1] += rate * _passing(own, shift[axis])
-            log = np.concatenate([[0.0], np.cumsum(np.log(flows[1][:-1] / flows[-1][1:]))])
+            means[axis] = 1
+            averaged = rates * means.prod(axis=0)
+            up, down = (least + averaged[moves] @ passing for moves, passing in steps[axis])
+            log = np.concatenate([[0.0], np.cumsum(np.log(up[:-1] / down[1:]))])
             log -= log.max()
             law = np.exp(log)
             logs[axis], laws[axis] = log - np.log(law.sum()), law / law.sum()
+            means[axis, depending[axis]] = tables[axis] @ laws[axis]
         order.reverse()
     return logs
 

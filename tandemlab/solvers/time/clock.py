@@ -61,10 +61,13 @@ class LawClock:
         """Collective: one tick for each weight. Before each, `total` gains the law times that weight."""
         self._tick(law, len(weights), weights=weights, total=total)
 
-    def drain(self, law: Floats, ticks: int) -> Floats:
-        """Collective: after each of so many ticks, take out of the law what has reached state 0."""
+    def drain(self, law: Floats, ticks: int, **sums: Floats) -> Floats:
+        """Collective: after each of so many ticks, take out of the law what has reached state 0.
+
+        `sums` may hold the `weights` and the `total` of `advance`.
+        """
         box, drained = self._chain.box, np.zeros(ticks)
-        self._tick(law, ticks, **({} if box.team.rank else {"sink": box.origin, "drained": drained}))
+        self._tick(law, ticks, **sums, **({} if box.team.rank else {"sink": box.origin, "drained": drained}))
         return box.team.sums(drained)
 
     def _tick(self, law: Floats, ticks: int, **outputs: Any) -> None:
