@@ -17,7 +17,7 @@ from tandemlab.chain.coarsening import Mixture
 from tandemlab.chain.local import LocalChain
 from tandemlab.chain.rough import Rough, rough_type
 from tandemlab.solvers.multilevel.levels import CoarseCost, Level
-from tandemlab.solvers.multilevel.tactics import DAMPED_SWEEPS, MODE_SWEEPS, Tactics
+from tandemlab.solvers.multilevel.tactics import DAMPED_SWEEPS, Sweeps, Tactics
 from tandemlab.solvers.multilevel.weights import set_weights, total_and_floor
 
 # The sweeps on weights that come from a guess, and on those that come from the level above.
@@ -74,8 +74,14 @@ class Preconditioner:
                     self._both_ways |= not self.finest.halves_all
                 self._coarsen(level, weights)
 
+    def _sweeps_on(self, level: Level) -> Sweeps:
+        if not level.chain.box.partition.lumps:
+            return self._sweeps
+        # Only a whole step carries a correction down a long run of impossible modes.
+        return self._sweeps._replace(first_damping=1.0, damping=self._tactics.mode_damping)
+
     def _sweep_weights(self, level: Level, weights: Reals, sweeps: int) -> None:
-        chain, tactics, how = level.chain, self._tactics, self._sweeps
+        chain, tactics, how = level.chain, self._tactics, self._sweeps_on(level)
         source = 0.0 if level.depth else tactics.least_weight * self._total / math.prod(chain.box.shape)
         for k in range(sweeps):
             if source:
@@ -135,7 +141,7 @@ class Preconditioner:
         self, level: Level, b: Rough, x: Reals, iterates: Mixture, gain: float, means: Mixture | None = None
     ) -> float:
         chain, down, coarse = level.chain, level.down, level.coarse
-        how = MODE_SWEEPS if chain.box.partition.lumps else self._sweeps
+        how = self._sweeps_on(level)
         assert down
         with chain.box.team.watch("coarse"):
             change = None

@@ -30,13 +30,13 @@ PLAIN_SWEEPS = Sweeps(3, 2, first_damping=1.0, damping=1.0, passes=3)
 # Where every move must wait for the other direction's sweep, as a phase does for a completion, whole steps
 # only pass a periodic error on.
 DAMPED_SWEEPS = Sweeps(6, 4, first_damping=0.8, damping=0.8)
-# Only a whole step carries a correction down a long run of impossible modes.
-MODE_SWEEPS = DAMPED_SWEEPS._replace(first_damping=1.0)
 
 
 @dataclass(frozen=True)
 class Tactics:
     sweeps: Sweeps
+    mode_damping: float
+    """Of the sweeps on a level whose modes are lumped. The less it is, the fewer phases a sweep passes."""
     weight_sweeps: int
     """On the finest level, for each new policy."""
     least_weight: float
@@ -74,6 +74,7 @@ class Tactics:
 
 FAST = Tactics(
     sweeps=PLAIN_SWEEPS,
+    mode_damping=0.95,
     weight_sweeps=1,
     least_weight=0.0,
     cancelled_flux=0.7,
@@ -91,6 +92,7 @@ WIDE_AXIS = 128
 WIDE = replace(FAST, sweeps=PLAIN_SWEEPS._replace(first_damping=0.8), weight_sweeps=3)
 CAREFUL = Tactics(
     sweeps=DAMPED_SWEEPS,
+    mode_damping=0.8,
     weight_sweeps=20,
     least_weight=1e-6,
     cancelled_flux=0.6,
