@@ -9,7 +9,7 @@ import tandemlab
 
 # A package imports only from the lines above its own.
 LAYERS = [
-    "amounts cached errors launchers lazy signals _kernels",
+    "amounts cached errors frozen launchers lazy signals _kernels",
     "chain",
     "inputs",
     "demand",
@@ -28,6 +28,8 @@ LAYERS = [
 # These only list public names, wherever those are defined, and import each on first use.
 PUBLIC_LISTS = {"tandemlab", "tandemlab.analytic"}
 HEAVY = {"scipy", "sparse", "matplotlib", "rich", "mpi4py", "petsc4py", "hashlib"}
+# Each takes about a millisecond, and most commands do without.
+HEAVY |= {"html", "shutil", "subprocess"}
 # The package's own modules that a function may import, with what is put off thereby.
 PUT_OFF = {
     ("tandemlab.api.plot", "tandemlab.plots"): "Matplotlib",
@@ -45,6 +47,7 @@ PUT_OFF = {
 # Modules that import by a name in a string, and why.
 BY_NAME = {
     "tandemlab.lazy": "the lists of names that are imported on first use",
+    "tandemlab.results.registry": "only the kind of result that is loaded",
     "tandemlab.cli.main": "only the command that is asked for",
     "tandemlab.model.line": "Line.generator is a released method, and the chain is built in a higher layer",
 }

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Unpack, overload
+from typing import TYPE_CHECKING, Any, Unpack, overload
 
 from numpy.typing import ArrayLike
 
@@ -16,13 +16,15 @@ from tandemlab.model.process import DecisionProcess
 from tandemlab.model.queues import DiscreteTimeQueue, Model
 from tandemlab.pricing.dispatch import run_evaluate
 from tandemlab.pricing.sojourn.distribution import checked_levels
-from tandemlab.results.processes import ProcessEvaluation, ProcessValue
 from tandemlab.results.timed import LineValue
 from tandemlab.results.types import (
     Equilibrium,
     Evaluation,
     Result,
 )
+
+if TYPE_CHECKING:
+    from tandemlab.results.processes import ProcessEvaluation, ProcessValue
 
 
 @overload

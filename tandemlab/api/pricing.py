@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Literal, Unpack, overload
+from typing import TYPE_CHECKING, Literal, Unpack, overload
 
 from numpy.typing import ArrayLike
 
@@ -15,7 +15,6 @@ from tandemlab.model.line import Line
 from tandemlab.model.process import DecisionProcess
 from tandemlab.model.queues import DiscreteTimeQueue, Model, ObservableQueue
 from tandemlab.pricing.dispatch import run_compare, run_optimize
-from tandemlab.results.processes import ProcessOptimum, ProcessValue
 from tandemlab.results.rule import RuleOptimum
 from tandemlab.results.timed import LineValue
 from tandemlab.results.types import (
@@ -26,6 +25,9 @@ from tandemlab.results.types import (
     Result,
     StaticOptimum,
 )
+
+if TYPE_CHECKING:
+    from tandemlab.results.processes import ProcessOptimum, ProcessValue
 
 
 @overload

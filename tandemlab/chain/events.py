@@ -17,6 +17,7 @@ from tandemlab.chain.kept import SharedArray, kept, unrepeated
 from tandemlab.chain.masks import masked_as_nan
 from tandemlab.chain.values import Reward, Values, kept_reward, read, terms_of
 from tandemlab.errors import InputError
+from tandemlab.frozen import frozen
 
 
 def _check_rates(array: Reals, what: str) -> None:
@@ -50,7 +51,7 @@ def _is_whole(step: Any) -> bool:
     )
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class RateFunction:
     """A diagonal with so few distinct rows that the kernels need no stored rate for each state.
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from operator import mul
 from typing import Any
 
@@ -19,12 +19,13 @@ from tandemlab.chain.box import Box, c_strides
 from tandemlab.chain.events import Event, RateFunction, diagonal_in, is_stored_by_state, kronecker_rates
 from tandemlab.chain.rough import Rough
 from tandemlab.chain.row_rates import RowRates, line_aligned
+from tandemlab.frozen import frozen
 
 # Below this ratio of upward to downward rates, sweeping both ways costs more cycles than it saves.
 UPWARD_RATIO = 1.5
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Move:
     """An event on a box. `field`, if given, is its whole rate in each state, halo included.
 

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from tandemlab.chain.arrays import Indices, Shape
+from tandemlab.frozen import frozen
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Lumps:
     """The first axes of a box may tell a *mode*, such as the phases of some servers.
 

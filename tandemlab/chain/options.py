@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from tandemlab._kernels import Pieces
 from tandemlab.chain.arrays import Indices, Shape
@@ -12,9 +12,10 @@ from tandemlab.chain.events import Event
 from tandemlab.chain.local import Move
 from tandemlab.chain.menus import Menu
 from tandemlab.chain.tables import RowTable
+from tandemlab.frozen import frozen
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Link:
     """A move that an option sets off. `top` is its greatest rate on this rank."""
 
@@ -33,7 +34,7 @@ class Link:
         return replace(self, rates=self.rates.times(factor), top=self.top * factor)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Option:
     """One action, or with a `menu` many on one link, whose `top` is then that of the fastest.
 
@@ -42,11 +43,11 @@ class Option:
 
     links: Sequence[Link] = ()
     rewards: Sequence[RowTable] = ()
-    allowed: RowTable = RowTable()  # noqa: RUF009
+    allowed: RowTable = RowTable()
     action: int = 0
     """Its number. For a menu, that of the best action where the move cannot fire."""
     menu: Menu | Pieces | None = None
-    inside: RowTable = RowTable()  # noqa: RUF009
+    inside: RowTable = RowTable()
     actions: Indices | None = None
     """The numbers of a menu's actions."""
     weight: float = 1.0

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Container, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from tandemlab.chain.arrays import Region, Shape
 from tandemlab.chain.lumps import Lumps
+from tandemlab.frozen import frozen
 
 # Below this many states, messages and stale halos cost more than a second rank saves.
 GATHER_BELOW = 20_000
@@ -70,7 +71,7 @@ def process_grid(shape: Shape, ranks: int, uncut: Container[int] = ()) -> Shape:
     return best(0, ranks)[1]
 
 
-@dataclass(frozen=True)
+@frozen
 class Partition:
     """A Cartesian grid of regions, ranked in C order. Cuts are even, so no block of two is split."""
 

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from tandemlab.cached import cached_property
 from tandemlab.chain.arrays import Floats, Indices, Precision, Reals, Region, Shape, along, extent
 from tandemlab.chain.events import Event, RateFunction, axis_factor, involves
+from tandemlab.frozen import frozen
 
 FLAT = -1
 """The origin of a row whose rate is its weight in every column."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class RowRates:
     """The rate at column k of row r is weights[r] × profiles[origins[r] + k]."""
 

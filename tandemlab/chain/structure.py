@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from numbers import Integral
 
 import numpy as np
@@ -14,6 +13,7 @@ from tandemlab.chain.lumps import Lumps
 from tandemlab.chain.masks import has_masked
 from tandemlab.chain.partition import Partition, long_step_axes, process_grid
 from tandemlab.errors import InputError
+from tandemlab.frozen import frozen
 
 # NumPy's arrays have no more axes, and the box would be far too large long before.
 MOST_AXES = 31
@@ -34,7 +34,7 @@ def checked_state(start: Sequence[int], shape: Shape) -> Shape:
     return tuple(map(int, state))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Structure:
     """A box, and the shifts of the moves on it. `modes`, `lumps` and `late` are as in `Partition`."""
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from tandemlab.chain.arrays import Indices, Shape
 from tandemlab.chain.events import Event, at_rate, earnings, firing
 from tandemlab.chain.menus import Menu
 from tandemlab.chain.values import Reward, Values, terms_of
+from tandemlab.frozen import frozen
 from tandemlab.model.process import DecisionProcess, about_action
 from tandemlab.model.process_keys import Arrays
 
@@ -24,7 +25,7 @@ class Pace(NamedTuple):
     earning: float
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Activity:
     """An action, a `menu` of actions, or what always runs. A kind of move is an event of rate 1."""
 
@@ -40,7 +41,7 @@ class Activity:
     """Whether a menu's move scales only its rates, and not its rewards."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Terms:
     """`decisions` has the activities of each, by its name."""
 

@@ -8,13 +8,13 @@ so a far tail keeps its digits.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from tandemlab.chain.arrays import Floats, Reals
+from tandemlab.frozen import frozen
 
 # Chebyshev points in a cell. They include its ends, so that a jump of f cannot hide next to one.
 _NODE_COUNT = 13
@@ -34,7 +34,7 @@ _MOST_HALVED = 1024
 _MOST_MISSED = 1e-12
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class TailIntegral:
     """S, as a function of an array of prices.
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from tandemlab.chain.arrays import Floats, Region, along
 from tandemlab.chain.team import Team
+from tandemlab.frozen import frozen
 from tandemlab.lines.axes import Axes, Cells, Counts, Servers
 from tandemlab.lines.rates import LineRates
 
@@ -29,7 +29,7 @@ def mean(law: Floats, *factors: Any) -> float:
     return float(terms.sum())
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class StationLaw:
     """The joint law of a station's mode, its count, and how the next station holds it up.
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,6 +14,7 @@ from tandemlab.chain.kept import kept
 from tandemlab.chain.masks import masked_as_nan
 from tandemlab.demand.customers import Customers
 from tandemlab.errors import InputError
+from tandemlab.frozen import frozen
 from tandemlab.lines.axes import Axes, Cells
 from tandemlab.lines.card import Card
 from tandemlab.lines.rates import LineRates
@@ -124,7 +124,7 @@ class GivenPrices:
         return prices
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Sales:
     """By cell, or the same in all: the rate of customers who accept their price, and what they would pay."""
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -12,12 +11,13 @@ import numpy as np
 from tandemlab.cached import cached_property
 from tandemlab.chain.arrays import Floats, Region, Shape
 from tandemlab.chain.events import Event, RateFunction
+from tandemlab.frozen import frozen
 from tandemlab.lines.axes import Axes, Cells, Counts
 from tandemlab.lines.modes import Modes, Transition
 from tandemlab.model.line import Line
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class LineRates:
     """All that the chain needs of a line's stations. The tables go by occupancy."""
 

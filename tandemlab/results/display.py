@@ -5,7 +5,6 @@ The tables for people are made in `reports`, which lies above this package. `api
 
 from __future__ import annotations
 
-import html
 from functools import singledispatch
 
 
@@ -22,6 +21,8 @@ class Displayed:
         return table_of(self)
 
     def _repr_html_(self) -> str:
+        import html
+
         return f"<pre>{html.escape(table_of(self))}</pre>"
 
     def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, str]:

@@ -1,39 +1,23 @@
-"""The kinds of result, by the names that stored results carry."""
+"""The kinds of result, by the names that stored results carry. Each is imported on first use."""
 
 from __future__ import annotations
 
-from tandemlab.results.allocation import Allocation
-from tandemlab.results.processes import ProcessEvaluation, ProcessOptimum, ProcessValue
-from tandemlab.results.rule import RuleOptimum
-from tandemlab.results.sensitivity import Sensitivity
-from tandemlab.results.throughput import Throughput
-from tandemlab.results.timed import LineValue
-from tandemlab.results.types import (
-    Comparison,
-    Equilibrium,
-    Evaluation,
-    ObservableOptimum,
-    Optimum,
-    Result,
-    StaticOptimum,
-)
+from tandemlab.lazy import late_bound
+from tandemlab.results.types import Result
 
-RESULT_TYPES: dict[str, type[Result]] = {
-    kind.__name__: kind
-    for kind in (
-        Allocation,
-        Optimum,
-        StaticOptimum,
-        RuleOptimum,
-        Evaluation,
-        Comparison,
-        ObservableOptimum,
-        Equilibrium,
-        Throughput,
-        Sensitivity,
-        LineValue,
-        ProcessOptimum,
-        ProcessEvaluation,
-        ProcessValue,
-    )
+_HOMES = {
+    "allocation": ["Allocation"],
+    "processes": ["ProcessOptimum", "ProcessEvaluation", "ProcessValue"],
+    "rule": ["RuleOptimum"],
+    "sensitivity": ["Sensitivity"],
+    "throughput": ["Throughput"],
+    "timed": ["LineValue"],
+    "types": ["Optimum", "StaticOptimum", "Evaluation", "Comparison", "ObservableOptimum", "Equilibrium"],
 }
+_HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
+
+
+def result_type(name: str) -> type[Result]:
+    """Raises KeyError for any other name."""
+    kind: type[Result] = late_bound(f"results.{_HOME_OF[name]}", name)
+    return kind

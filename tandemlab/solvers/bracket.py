@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from enum import Enum
+
+from tandemlab.frozen import frozen
 
 EPSILON = float(2.0**-52)
 # A bracket at the round-off floor is still an answer if it is this narrow beside the gain,
@@ -53,7 +54,7 @@ def verdict(low: float, high: float, tol: float, *, stuck: bool, floor: float, r
     return Status.AT_FLOOR if narrow or width <= NEAR_ZERO * reward_scale else Status.NO_BIAS_FITS
 
 
-@dataclass(frozen=True)
+@frozen
 class Outcome:
     """What policy iteration has proved."""
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import math
-from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple, Protocol
 
@@ -13,6 +12,7 @@ import numpy as np
 from tandemlab import _kernels
 from tandemlab.chain.arrays import Floats, Precision, Reals
 from tandemlab.chain.rough import Rough
+from tandemlab.frozen import frozen
 from tandemlab.solvers.bracket import Status
 from tandemlab.solvers.direct import Elimination
 from tandemlab.solvers.job import Job
@@ -42,7 +42,7 @@ MOST_GROWTH = 1e6
 LARGEST_CORRECTION = 1e150
 
 
-@dataclass(frozen=True)
+@frozen
 class Goal:
     """T lies in [low, high]. A correction is to cut its max − min to `target`."""
 

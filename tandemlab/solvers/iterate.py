@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 
 from tandemlab.chain.arrays import Floats, Reals, StateArray
 from tandemlab.chain.box import Box
+from tandemlab.frozen import frozen
 from tandemlab.solvers.multilevel.weights import new_weights, set_weights
 
 # These names are part of the format of checkpoints. FIRST_LAW is a law that a second solve must confirm.
 BIAS, WEIGHTS, LAW, FIRST_LAW = "bias", "weights", "stationary", "first"
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Iterate:
     """One rank's part of the vectors that are known so far. A checkpoint holds them all."""
 

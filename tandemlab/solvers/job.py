@@ -15,6 +15,7 @@ from tandemlab.chain.arrays import Floats, Region, Shape, StateArray
 from tandemlab.chain.petsc import petsc
 from tandemlab.chain.team import Team
 from tandemlab.errors import InputError
+from tandemlab.frozen import frozen
 from tandemlab.signals import signal_handlers_kept
 from tandemlab.solvers.journal import Journal
 from tandemlab.solvers.threads import checked_threads, using_threads
@@ -66,7 +67,7 @@ class Progress:
     points: int = 0
 
 
-@dataclass
+@dataclass(repr=False, eq=False)
 class Tally:
     """Only rank 0 takes part in every solve, so only its totals are complete."""
 
@@ -80,7 +81,7 @@ class Tally:
         return perf_counter() - self.began
 
 
-@dataclass(frozen=True)
+@frozen
 class Job:
     team: Team = field(default_factory=Team)
     settings: Settings = field(default_factory=Settings)

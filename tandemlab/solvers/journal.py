@@ -5,12 +5,12 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar, cast
 
 from tandemlab.chain.arrays import Floats, StateArray
 from tandemlab.chain.team import Team
 from tandemlab.errors import Stopped, StorageError
+from tandemlab.frozen import frozen
 
 log = logging.getLogger(__name__)
 R = TypeVar("R", bound=NamedTuple)
@@ -19,7 +19,7 @@ CARRY_ON, SAVE, STOP = 0, 1, 2
 """What a keeper can ask for. The highest request of any rank wins."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Kind(Generic[R]):
     """A kind of record. Its `name` and its fields, all JSON values, are part of a checkpoint's format."""
 
@@ -36,7 +36,7 @@ class UnderWay(NamedTuple):
     law_accepted: bool = False
 
 
-@dataclass(frozen=True)
+@frozen
 class Snapshot:
     """`records` has the fields of each record, by the name of its kind and by its key."""
 

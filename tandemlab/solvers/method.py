@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from tandemlab.chain.partition import Partition, useful_ranks
 from tandemlab.chain.petsc import check_index_range
 from tandemlab.chain.structure import Structure
 from tandemlab.errors import TooLargeError
+from tandemlab.frozen import frozen
 from tandemlab.solvers.correction import MOST_SPARE, ByCycles, wants_library
 from tandemlab.solvers.direct import band_width
 from tandemlab.solvers.footprint import BASE_BYTES, MPI_BYTES, peak_bytes
@@ -43,7 +44,7 @@ CYCLE_MULTIPLICATIONS = 60
 SPARE_SHARE = 0.95
 
 
-@dataclass(frozen=True)
+@frozen
 class Method:
     direct: bool
     partition: Partition

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from enum import Flag, auto
 from typing import NamedTuple, Protocol, runtime_checkable
 
 from tandemlab.chain.arrays import Floats, Precision, Reals, StateArray
 from tandemlab.chain.local import LocalChain
 from tandemlab.chain.structure import Structure
+from tandemlab.frozen import frozen
 from tandemlab.solvers.iterate import Iterate
 
 
@@ -102,7 +103,7 @@ class Vectors(NamedTuple):
     """Of what every rank holds whole."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Problem:
     """It is the same on every rank, and allocates nothing until it is opened."""
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import os
 import re
-import subprocess
 from functools import cache
 
 from tandemlab.launchers import counts_by_node, number_in
@@ -43,6 +42,8 @@ def _on_record(job: int | None) -> tuple[int, int]:
     """A job's bytes for each node and for each core, as the controller has them; 0 where it does not tell."""
     if job is None:
         return 0, 0
+    import subprocess
+
     try:
         record = subprocess.check_output(
             ["scontrol", "show", "job", str(job)],

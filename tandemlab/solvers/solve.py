@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -15,6 +14,7 @@ from tandemlab.chain.partition import useful_ranks
 from tandemlab.chain.reach import Marks
 from tandemlab.chain.redistribution import fetched
 from tandemlab.errors import ConvergenceError, InputError
+from tandemlab.frozen import frozen
 from tandemlab.solvers import stages
 from tandemlab.solvers.bracket import Outcome
 from tandemlab.solvers.fixed_policy import FixedPolicy
@@ -37,7 +37,7 @@ START_TOL = 3e-3
 SLACK = 10
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Part:
     """One rank's part of a solved problem. `proof` is None unless a bias was found."""
 
@@ -56,7 +56,7 @@ class Part:
         return self.proof.outcome if self.proof else None
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Solution:
     """It is the same on every rank, but for the `part`, which is None on a rank that had none."""
 

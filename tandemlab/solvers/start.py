@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,11 +12,12 @@ from tandemlab.chain.interpolation import interpolate
 from tandemlab.chain.redistribution import fetched
 from tandemlab.chain.structure import Structure
 from tandemlab.chain.team import Team
+from tandemlab.frozen import frozen
 from tandemlab.solvers.iterate import BIAS, WEIGHTS, Iterate
 from tandemlab.solvers.multilevel.weights import new_weights
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Start:
     """A bias, and perhaps the weights that it was found with. A solve leaves them as they are."""
 

@@ -11,7 +11,7 @@ from tandemlab.solvers.job import Job
 from tandemlab.solvers.journal import UnderWay
 
 
-@dataclass
+@dataclass(repr=False, eq=False)
 class Watch:
     job: Job
     task: str

@@ -6,7 +6,6 @@ import filecmp
 import logging
 import os
 import re
-import shutil
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import fields
@@ -75,5 +74,7 @@ def _link(source: Path, target: Path) -> None:
     try:
         os.link(source.resolve(), target)
     except OSError:
+        import shutil
+
         shutil.copy2(source, target)
         sync(target)

@@ -13,7 +13,6 @@ from __future__ import annotations
 import json
 import math
 import os
-import shutil
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -193,4 +192,6 @@ def _move_up(folder: Path) -> None:
 
 def discard_partial(folder: Path) -> None:
     if (folder / PARTIAL).is_dir():
+        import shutil
+
         shutil.rmtree(folder / PARTIAL, ignore_errors=True)

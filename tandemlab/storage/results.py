@@ -17,7 +17,7 @@ from tandemlab.errors import InputError
 from tandemlab.inputs.values import show
 from tandemlab.model.process import DecisionProcess
 from tandemlab.model.queues import Model
-from tandemlab.results.registry import RESULT_TYPES
+from tandemlab.results.registry import result_type
 from tandemlab.results.types import Result
 from tandemlab.storage.checkpoints import CHECKPOINT, Checkpoints
 from tandemlab.storage.files import folder_path, on_first_rank, shown, sync, write_json, writing
@@ -102,7 +102,7 @@ def write_result(
         arrays["process"] = StateArray.of(packed)
     record = {
         "format_version": FORMAT_VERSION,
-        "result_type": next(name for name, kind in RESULT_TYPES.items() if type(result) is kind),
+        "result_type": type(result).__name__,
         **result.to_dict(),
         "arrays": {name: list(array.shape) for name, array in arrays.items()},
         "tables": {name: zlib.crc32(content) for name, content in tables.items()},
@@ -219,7 +219,7 @@ def _restored(folder: Path, record: dict[str, Any]) -> Result:
             model = stored_process(record["model"], np.asarray(arrays.pop("process", np.zeros(0, np.uint8))))
         else:
             model = stored_model(record["model"], str(folder / RESULT))
-        return RESULT_TYPES[record["result_type"]].from_dict(keys, model, arrays)
+        return result_type(record["result_type"]).from_dict(keys, model, arrays)
     except InputError:
         raise
     except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:

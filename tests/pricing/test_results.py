@@ -10,7 +10,7 @@ from enumerated import tandem
 
 import tandemlab as tl
 from tandemlab.examples import model_files
-from tandemlab.results.registry import RESULT_TYPES
+from tandemlab.results.registry import result_type
 
 LINE = tandem([8, 8], [2, 1], 20, holding_cost=30)
 
@@ -39,7 +39,7 @@ def result(request):
 def test_json_and_pickle_give_the_result_back(result):
     keys = json.loads(json.dumps(result.to_dict(), allow_nan=False))
     assert keys == result.to_dict()
-    rebuilt = RESULT_TYPES[type(result).__name__].from_dict(keys, result.model, result.arrays())
+    rebuilt = result_type(type(result).__name__).from_dict(keys, result.model, result.arrays())
     uncached = {"_marginals": None}
     assert vars(rebuilt) | uncached == vars(result) | uncached
     if getattr(result, "marginals", None):

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from tandemlab import _kernels
 from tandemlab.chain.arrays import Floats
 from tandemlab.chain.coarsening import Coarsening
 from tandemlab.chain.local import LocalChain
+from tandemlab.frozen import frozen
 from tandemlab.solvers.multilevel.levels import CoarseCost, Level
 from tandemlab.solvers.multilevel.recombination import Recombination
 from tandemlab.solvers.multilevel.weights import FLOOR, TOTAL
@@ -33,7 +33,7 @@ CANCELLING_LEVELS = 2
 LINEAR_BELOW = 0.5
 
 
-@dataclass(frozen=True)
+@frozen
 class Smoothing:
     """How a cycle is run."""
 

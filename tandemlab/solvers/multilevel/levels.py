@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,6 +20,7 @@ from tandemlab.chain.halving import Halving, coarse_shifts
 from tandemlab.chain.local import LocalChain
 from tandemlab.chain.lumping import Lumping
 from tandemlab.chain.rough import Rough, rough_type
+from tandemlab.frozen import frozen
 from tandemlab.solvers.direct import Elimination, band_width
 
 # A level this small is always eliminated: the calls would cost more than the arithmetic.
@@ -31,7 +31,7 @@ STRONG = 0.25
 MANY_MOVES, MOVE_GROWTH = 256, 4
 
 
-@dataclass(frozen=True)
+@frozen
 class CoarseCost:
     """What one cycle spends on its coarse levels.
 

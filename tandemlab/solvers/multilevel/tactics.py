@@ -7,10 +7,11 @@ or a ragged policy, puts a trap into a coarse chain, and the time to leave it sw
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 from tandemlab.chain.arrays import Shape
+from tandemlab.frozen import frozen
 from tandemlab.solvers.multilevel.levels import STRONG
 
 
@@ -32,7 +33,7 @@ PLAIN_SWEEPS = Sweeps(3, 2, first_damping=1.0, damping=1.0, passes=3)
 DAMPED_SWEEPS = Sweeps(6, 4, first_damping=0.8, damping=0.8)
 
 
-@dataclass(frozen=True)
+@frozen
 class Tactics:
     sweeps: Sweeps
     mode_damping: float
