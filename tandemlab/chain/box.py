@@ -141,10 +141,6 @@ class Box:
         owned = self.owned(vector)
         return self.team.span(float(owned.min()), float(owned.max()))
 
-    def extremes_and_mean(self, low: float, high: float, total: float) -> tuple[float, float, float]:
-        """Over all ranks, from each one's range and sum of a vector."""
-        return *self.team.span(low, high), self.team.sum(total) / math.prod(self.shape)
-
     def total(self, vector: Reals) -> float:
         return self.team.sum(float(self.owned(vector).sum()))
 

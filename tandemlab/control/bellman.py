@@ -162,7 +162,6 @@ class ProcessBellman(Bellman):
             return
         box, middle, margin = self.box, (low + high) / 2, max(LEAST_DIFFERENCE * (high - low), noise)
         excess, counted = box.vector(), True if self.reached is None else self.reached
-        box.exchange(bias)
         self.improve(bias, 0.0, None, 0.0, 1.0)
         self._apply(bias, self.menus, residual=excess, centre=middle, unit=margin)
         poor = ~self._paths.possible().flood(excess > -1, backward=True) & counted

@@ -7,6 +7,7 @@ a tiny α loses no digits.
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from operator import mul
@@ -16,12 +17,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tandemlab import _kernels
-from tandemlab.chain.arrays import Floats, Precision, Reals, Shape
+from tandemlab.chain.arrays import Floats, Precision, Shape
+from tandemlab.chain.box import Box
 from tandemlab.chain.events import Event, at_rate
 from tandemlab.chain.local import LocalChain, Move
 from tandemlab.chain.menus import Menu
 from tandemlab.chain.options import Link, Option
+from tandemlab.chain.rough import Rough
 from tandemlab.chain.tables import RowTable
+from tandemlab.solvers.bracket import Extent
 
 Decision = Sequence[Option]
 
@@ -36,7 +40,7 @@ class Bellman:
     rate comes from a menu, or from several options, has a field of rates.
     """
 
-    switches = False
+    switches, improves_alone = False, True
     table_error = 0.0
     """How far T may be off while a table stands in for exact menus. That is an estimate, and no proof."""
 
@@ -134,39 +138,44 @@ class Bellman:
         tops = [max(sum(link.top for link in at.links) for at in options) for options in self._decisions]
         return self._fixed.top_outflow() + self.box.team.max(sum(tops))
 
-    def _apply(
-        self, bias: Floats, menus: Sequence[_kernels.Pieces], **outputs: Any
-    ) -> tuple[float, float, float]:
-        """This rank's range and sum of T."""
+    def _apply(self, bias: Floats, menus: Sequence[_kernels.Pieces], **outputs: Any) -> Extent:
         constant = self.discount * self.box.entry(bias, self._start) if self.discount else 0.0
-        with self.box.team.watch("kernels"):
-            return _kernels.bellman(self.control, bias, menus, constant=constant, **outputs)
+        return applied(self.control, self.box, bias, menus=menus, constant=constant, **outputs)
 
-    def bracket(self, bias: Floats) -> tuple[float, float, float]:
-        self.box.exchange(bias)
-        return self.box.extremes_and_mean(*self._apply(bias, self.menus))
+    def bracket(self, bias: Floats) -> Extent:
+        return self._apply(bias, self.menus)
 
-    def improve(self, bias: Floats, slack: float, residual: Reals | None, centre: float, unit: float) -> None:
+    def improve(
+        self, bias: Floats, slack: float, residual: Rough | None, centre: float, unit: float
+    ) -> Extent:
         menus = [
             menu.pieces(slack / len(self._menus) / (weight or 1.0)) if isinstance(menu, Menu) else menu
             for menu, weight in zip(self._menus, self._weights, strict=True)
         ]
         gates = [self._gates.get(d) for d in range(len(self._decisions))]
-        self._apply(
+        extent = self._apply(
             bias, menus, residual=residual, centre=centre, unit=unit, fields=self._fields, gates=gates
         )
         for vector in (*self._fields, *self._gates.values()):
             self.box.exchange(vector)
+        return extent
 
     def actions(self, bias: Floats) -> NDArray[np.int32]:
         """Collective: for each decision, a vector of the actions that the bias suggests."""
         actions = np.zeros((len(self._decisions), self.box.size), np.int32)
-        self.box.exchange(bias)
         self._apply(bias, self.menus, actions=actions)
         return actions[: len(actions) - len(self._shared)]
 
     def make_exact(self) -> bool:
         return False
+
+
+def applied(control: _kernels.Control, box: Box, bias: Floats, **arguments: Any) -> Extent:
+    """Collective: one pass of the kernel."""
+    box.exchange(bias)
+    with box.team.watch("kernels"):
+        low, high, total = _kernels.bellman(control, bias, **arguments)
+    return Extent(*box.team.span(low, high), box.team.sum(total) / math.prod(box.shape))
 
 
 def _tables(tables: Sequence[RowTable]) -> list[_kernels.Table]:

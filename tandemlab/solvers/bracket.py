@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from enum import Enum
+from typing import NamedTuple
 
 from tandemlab.frozen import frozen
 
@@ -26,6 +27,18 @@ class Status(Enum):
     NEEDS_DOUBLE = "Single precision hides the residual"
     STALLED = "The steps stalled"
     OVERDUE = "The steps took too long"
+
+
+class Extent(NamedTuple):
+    """Of T over the states. Over most of a large box it is close to its `mean`."""
+
+    low: float
+    high: float
+    mean: float
+
+    @property
+    def width(self) -> float:
+        return self.high - self.low
 
 
 def relative_width(low: float, high: float) -> float:

@@ -12,8 +12,7 @@ import numpy as np
 from tandemlab import _kernels
 from tandemlab.chain.arrays import Floats, Precision, Reals
 from tandemlab.chain.rough import Rough
-from tandemlab.frozen import frozen
-from tandemlab.solvers.bracket import Status
+from tandemlab.solvers.bracket import Extent, Status
 from tandemlab.solvers.direct import Elimination
 from tandemlab.solvers.job import Job
 from tandemlab.solvers.krylov import petsc_backend
@@ -42,27 +41,31 @@ MOST_GROWTH = 1e6
 LARGEST_CORRECTION = 1e150
 
 
-@frozen
-class Goal:
-    """T lies in [low, high]. A correction is to cut its max − min to `target`."""
+class Posed(NamedTuple):
+    """A right-hand side b = (T − centre) / unit."""
 
-    low: float
-    high: float
-    mean: float
-    """Over most of a large box T is close to this, and rough numbers must keep the small differences."""
+    extent: Extent
+    centre: float
+    unit: float
+
+
+def pose(operator: Operator, bias: Floats, b: Rough, expected: Extent, slack: float) -> Posed:
+    """Set the actions that the bias suggests, and b from their T.
+
+    Rough numbers keep small differences from its mean. Weights times residuals, and a Krylov method's inner
+    products, stay within the range.
+    """
+    unit = 2.0 ** max(math.frexp(expected.width)[1], -1000)
+    return Posed(operator.improve(bias, slack, b, expected.mean, unit), expected.mean, unit)
+
+
+class Goal(NamedTuple):
+    """A correction is to cut the `width` of T to `target`."""
+
+    width: float
     target: float
-    slack: float
-    """How far blending near-ties may move T."""
     settled: bool
     """Whether the actions have barely changed."""
-
-    def pose(self, operator: Operator, bias: Floats, b: Rough) -> float:
-        """Set the actions that the bias suggests, and b to their T, centred. Returns the unit of b."""
-        width = self.high - self.low
-        # Weights times residuals, and a Krylov method's inner products, must stay within the range.
-        unit = 2.0 ** max(math.frexp(width)[1], -1000)
-        operator.improve(bias, self.slack, b, self.mean, unit)
-        return unit
 
 
 class Correction(NamedTuple):
@@ -72,14 +75,20 @@ class Correction(NamedTuple):
     values: Reals
     offset: float
     unit: float
+    expected: Extent | None = None
+    """Of the next T, if no action changes."""
 
     def add_to(self, bias: Floats, times: float = 1.0) -> None:
         _kernels.add_correction(self.values, self.offset, times * self.unit, bias)
 
 
 class Corrector(Protocol):
-    def correction(self, bias: Floats, goal: Goal, shift: float) -> Correction:
-        """Set the actions that the bias suggests, and find δ such that T + (Q − shift I) δ meets the goal."""
+    @property
+    def b(self) -> Rough:
+        """The vector to `pose` in."""
+
+    def correction(self, posed: Posed, goal: Goal, shift: float) -> Correction:
+        """Find δ such that T + (Q − shift I) δ meets the goal."""
 
 
 class ByElimination:
@@ -91,11 +100,11 @@ class ByElimination:
         operator.set_precision(np.float64)
         self._operator, self._weights = operator, watch.iterate.weights
         self._elimination = Elimination(operator.chain, watch.pause)
-        self._b, self._x = (operator.chain.vector() for _ in range(self.VECTORS))
+        self.b, self._x = (operator.chain.vector() for _ in range(self.VECTORS))
         self._factored_with: float | None = None
 
-    def correction(self, bias: Floats, goal: Goal, shift: float) -> Correction:
-        unit, x = goal.pose(self._operator, bias, self._b), self._x
+    def correction(self, posed: Posed, goal: Goal, shift: float) -> Correction:
+        unit, x = posed.unit, self._x
         if self._operator.has_choices or shift != self._factored_with:
             self._elimination.factor(shift)
             self._elimination.recall(x, TOTAL)
@@ -103,7 +112,7 @@ class ByElimination:
             set_weights(box, self._weights, box.owned(x))
             self._factored_with = shift
         with np.errstate(all="ignore"):
-            self._elimination.solve(self._b, x)
+            self._elimination.solve(self.b, x)
             fits = unit * np.abs(x).max() < LARGEST_CORRECTION
         return Correction(Status.SOLVED if fits else Status.NO_BIAS_FITS, x, float(x[0]), unit)
 
@@ -143,6 +152,7 @@ class ByCycles:
         both_ways = not operator.has_choices
         self._preconditioner = Preconditioner(operator.chain, self._weights, tactics, watch.pause, both_ways)
         self._system = System(operator.chain, self._preconditioner, partial(_end_cycle, watch))
+        self.b = self._system.b
         self._history, self._may_escalate = int(min(tactics.history, spare)), spare >= MOST_SPARE
         self._backend: Backend | None = None
         if wants_library(watch.job):
@@ -156,31 +166,32 @@ class ByCycles:
         """In double precision the weights have a copy."""
         return System.bytes_per_state(precision, spare) + 8 * (precision is np.float64)
 
-    def correction(self, bias: Floats, goal: Goal, shift: float) -> Correction:
+    def correction(self, posed: Posed, goal: Goal, shift: float) -> Correction:
         system, box = self._system, self._box
-        unit = goal.pose(self._operator, bias, system.b)
         box.clear_halo(system.b)
         if goal.settled and self._levels_serve:
             # Old levels must do at once what they did last time.
-            cycles = max(math.ceil(math.log(goal.target / (goal.high - goal.low), SERVING)), 1)
-            found = self._attempt(goal, unit, min(cycles, self._tactics.patience), most_growth=1)
+            cycles = max(math.ceil(math.log(goal.target / goal.width, SERVING)), 1)
+            found = self._attempt(posed, goal, min(cycles, self._tactics.patience), most_growth=1)
             if found.status is Status.SOLVED:
                 return found
             self._may_keep_levels = False
         self._preconditioner.refresh(shift, system.x)
-        found = self._attempt(goal, unit, self._tactics.patience, MOST_GROWTH)
+        found = self._attempt(posed, goal, self._tactics.patience, MOST_GROWTH)
         self._levels_serve &= self._may_keep_levels and shift == self._operator.discount
         return found
 
-    def _attempt(self, goal: Goal, unit: float, patience: int, most_growth: float) -> Correction:
-        system, box, first = self._system, self._box, (goal.high - goal.low) / unit
+    def _attempt(self, posed: Posed, goal: Goal, patience: int, most_growth: float) -> Correction:
+        system, box, unit, first = self._system, self._box, posed.unit, goal.width / posed.unit
         round_off = float(np.finfo(np.float32).eps) * self._preconditioner.rate if self._single else 0.0
         stopping = Stopping(first, goal.target / unit, patience, round_off, most_growth)
         with np.errstate(all="ignore"), box.team.watch("krylov"):
             x = self._solved(stopping, persist=most_growth > 1)
         log.debug("%d cycles left %.1e times the target", stopping.cycles, stopping.spread / stopping.target)
         self._levels_serve = stopping.spread <= first * SERVING**stopping.cycles
-        return Correction(stopping.status(lambda: system.spread_of(x)), x, box.first_entry(x), unit)
+        gain, reach = posed.centre + unit * float(x[-1]), unit * stopping.spread / 2
+        expected = None if self._preconditioner.discount else Extent(gain - reach, gain + reach, gain)
+        return Correction(stopping.status(lambda: system.spread_of(x)), x, box.first_entry(x), unit, expected)
 
     def _solved(self, stopping: Stopping, persist: bool) -> Reals:
         """By plain cycles, then recombined ones, and then BiCGStab, each for as long as it does well."""

@@ -8,15 +8,18 @@ import numpy as np
 
 from tandemlab import _kernels
 from tandemlab.cached import cached_property
-from tandemlab.chain.arrays import Floats, Precision, Reals
+from tandemlab.chain.arrays import Floats, Precision
 from tandemlab.chain.local import LocalChain
 from tandemlab.chain.reach import Marks, first_state, recurrent_states, started_at
+from tandemlab.chain.rough import Rough
 from tandemlab.chain.tables import RowTable
+from tandemlab.solvers.bellman import applied
+from tandemlab.solvers.bracket import Extent
 
 
 class FixedPolicy:
     has_choices, discount = False, 0.0
-    switches = False
+    switches, improves_alone = False, True
 
     def __init__(self, chain: LocalChain, rewards: Callable[[], Floats], irreducible: bool = False) -> None:
         """The rewards take no memory until a bias is sought."""
@@ -57,18 +60,16 @@ class FixedPolicy:
         if precision is not self.chain.precision:
             self.chain = self.exact_chain.in_precision(precision)
 
-    def bracket(self, bias: Floats) -> tuple[float, float, float]:
-        box = self.chain.box
-        box.exchange(bias)
-        with box.team.watch("kernels"):
-            return box.extremes_and_mean(*_kernels.bellman(self._control, bias))
+    def bracket(self, bias: Floats) -> Extent:
+        return applied(self._control, self.chain.box, bias)
 
     def make_exact(self) -> bool:
         return False
 
-    def improve(self, bias: Floats, slack: float, residual: Reals | None, centre: float, unit: float) -> None:
-        with self.chain.box.team.watch("kernels"):
-            _kernels.bellman(self._control, bias, residual=residual, centre=centre, unit=unit)
+    def improve(
+        self, bias: Floats, slack: float, residual: Rough | None, centre: float, unit: float
+    ) -> Extent:
+        return applied(self._control, self.chain.box, bias, residual=residual, centre=centre, unit=unit)
 
     def follow(self, bias: Floats) -> Floats:
         self.chain = self.exact_chain

@@ -12,8 +12,8 @@ import logging
 import math
 
 from tandemlab.errors import ConvergenceError
-from tandemlab.solvers.bracket import EPSILON, Outcome, Status, relative_width, verdict
-from tandemlab.solvers.correction import Corrector, Goal
+from tandemlab.solvers.bracket import EPSILON, NEAR_ZERO, Extent, Outcome, Status, relative_width, verdict
+from tandemlab.solvers.correction import Corrector, Goal, Posed, pose
 from tandemlab.solvers.multilevel.tactics import Tactics
 from tandemlab.solvers.problem import Operator, Reducible
 from tandemlab.solvers.watch import Watch
@@ -26,6 +26,8 @@ LAST_FORCING = 0.9
 DEEPEST = 100
 # Within this relative width the policy barely changes any more.
 SETTLED = 1e-4
+# A step has gone as expected if its bracket is at most this many times as wide as its linear solve's.
+AS_EXPECTED = 10
 # Steps are stuck if one does not cut the bracket to this share.
 LEAST_PROGRESS = 0.7
 # A bracket around an exact 0 may shrink without end. Below this width its steps would underflow.
@@ -75,7 +77,7 @@ class PolicyIteration:
 
     def run(self, corrector: Corrector, tactics: Tactics) -> Status:
         """Take steps until the bracket is as narrow as was asked or as it gets, or until one fails."""
-        status = self._judge(tactics, previous_width=math.inf)
+        status, posed = self._judge(tactics, previous_width=math.inf), None
         opening = [share * self.crossing_rate for share in tactics.opening if self.operator.has_choices]
         opening = [shift for shift in opening if shift > self.operator.discount]
         while status is Status.OPEN:
@@ -84,12 +86,17 @@ class PolicyIteration:
             self.watch.pause()
             self.steps += 1
             shift = self.operator.discount + self.shift + sum(opening[:1])
-            delta = corrector.correction(self.bias, self._goal(tactics), shift)
+            extent = Extent(self.low, self.high, self._mean)
+            posed = posed or pose(
+                self.operator, self.bias, corrector.b, extent, tactics.blending * self.best_width
+            )
+            delta = corrector.correction(posed, self._goal(tactics), shift)
             if delta.status is not Status.SOLVED:
                 return delta.status
             delta.add_to(self.bias)
             before, widest = (self.low, self.high), tactics.most_widening * self.best_width
-            status = self._judge(tactics, previous_width=(previous := self.width))
+            previous, posed = self.width, self._posed_at_once(corrector, tactics, delta.expected)
+            status = Status.OPEN if posed else self._judge(tactics, previous_width=previous)
             if self.width > widest:
                 delta.add_to(self.bias, -1)
                 self.low, self.high = before
@@ -98,18 +105,40 @@ class PolicyIteration:
                 self.shift, opening = self.shift / HORIZON_GROWTH, opening[1:]
         return status
 
-    def _judge(self, tactics: Tactics, previous_width: float) -> Status:
-        watch, box = self.watch, self.watch.iterate.box
-        self.low, self.high, self._mean = self.operator.bracket(self.bias)
-        low, high = self.low, self.high
-        log.debug("%s, %d states: gain in [%.12g, %.12g]", watch.task, math.prod(box.shape), low, high)
+    def _posed_at_once(self, corrector: Corrector, tactics: Tactics, expected: Extent | None) -> Posed | None:
+        """After a step: pose the next, and take the bracket from that pass. None if it may be the last."""
+        if expected is None or not self.operator.improves_alone or self._will_do(expected.low, expected.high):
+            return None
+        slack = tactics.blending * min(self.best_width, expected.width) * self.operator.has_choices
+        posed = pose(self.operator, self.bias, corrector.b, expected, slack)
+        extent = posed.extent._replace(low=posed.extent.low - slack / 4)
+        widest = min(AS_EXPECTED * expected.width, LEAST_PROGRESS * self.width)
+        if not NARROWEST <= extent.width <= widest or self._will_do(*posed.extent[:2]):
+            return None
+        self._take(extent)
+        return posed
+
+    def _will_do(self, low: float, high: float) -> bool:
+        # No bracket around 0 meets a relative tolerance, and a start need not go on to round-off.
+        near_zero = not self._certify and low <= 0 <= high <= low + NEAR_ZERO * self.operator.reward_scale
+        return relative_width(low, high) <= self._tol or near_zero or self.watch.enough(low, high)
+
+    def _take(self, extent: Extent) -> None:
+        watch, (low, high, _) = self.watch, extent
+        self.low, self.high, self._mean = extent
+        log.debug(
+            "%s, %d states: gain in [%.12g, %.12g]", watch.task, math.prod(watch.iterate.box.shape), low, high
+        )
         self.proved = max(self.proved[0], low), min(self.proved[1], high)
         self.best_width = min(self.best_width, self.width)
         if self.operator.switches and self.best_width < self._halved[1] / 2:
             self._halved = self.steps, self.best_width
         watch.error, watch.target = relative_width(low, high), self._tol
-        status = Status.SOLVED
-        if not (watch.error <= self._tol or watch.enough(low, high)):
+
+    def _judge(self, tactics: Tactics, previous_width: float) -> Status:
+        self._take(self.operator.bracket(self.bias))
+        low, high, status = self.low, self.high, Status.SOLVED
+        if not self._will_do(low, high):
             stuck = self.width > LEAST_PROGRESS * previous_width or self.width < NARROWEST
             floor, scale = self._floor(tactics) if stuck else 0.0, self.operator.reward_scale
             status = verdict(low, high, self._tol, stuck=stuck, floor=floor, reward_scale=scale)
@@ -136,7 +165,7 @@ class PolicyIteration:
         forcing = tactics.forcing if self.operator.has_choices else 0.0
         target = max(forcing * self.best_width, self.width / DEEPEST, LAST_FORCING * asked)
         settled = not self.operator.has_choices or relative_width(low, high) < SETTLED
-        return Goal(low, high, self._mean, target, tactics.blending * self.best_width, settled)
+        return Goal(self.width, target, settled)
 
     def outcome(self, status: Status) -> Outcome:
         return Outcome(self.low, self.high, self.steps, at_floor=status is not Status.SOLVED)

@@ -7,10 +7,12 @@ from dataclasses import field, replace
 from enum import Flag, auto
 from typing import NamedTuple, Protocol, runtime_checkable
 
-from tandemlab.chain.arrays import Floats, Precision, Reals, StateArray
+from tandemlab.chain.arrays import Floats, Precision, StateArray
 from tandemlab.chain.local import LocalChain
+from tandemlab.chain.rough import Rough
 from tandemlab.chain.structure import Structure
 from tandemlab.frozen import frozen
+from tandemlab.solvers.bracket import Extent
 from tandemlab.solvers.iterate import Iterate
 
 
@@ -57,16 +59,22 @@ class Operator(Protocol):
     def set_precision(self, precision: Precision) -> None:
         """Of the chain, whose actions are then to be set anew."""
 
-    def bracket(self, bias: Floats) -> tuple[float, float, float]:
-        """The range of T, which bounds the optimal gain, and its mean over the states."""
+    def bracket(self, bias: Floats) -> Extent:
+        """Of T, whose range bounds the optimal gain."""
 
     def make_exact(self) -> bool:
         """Give up any table that has stood in for T so far. Returns whether there was one."""
 
-    def improve(self, bias: Floats, slack: float, residual: Reals | None, centre: float, unit: float) -> None:
-        """After `bracket`: set the actions that the bias suggests, and `residual` to (T − centre) / unit.
+    @property
+    def improves_alone(self) -> bool:
+        """Whether `improve` needs no `bracket` of the same bias before it."""
 
-        Near-ties may be blended, so that T moves by less than `slack`.
+    def improve(
+        self, bias: Floats, slack: float, residual: Rough | None, centre: float, unit: float
+    ) -> Extent:
+        """Set the actions that the bias suggests, and `residual` to (T − centre) / unit.
+
+        Near-ties may be blended, which raises T by at most slack / 4.
         """
 
 

@@ -32,7 +32,7 @@ from tandemlab.solvers.watch import Watch
 Enough = Callable[[float, float], bool]
 
 # A smaller problem differs from the real one by more than this anyway.
-START_TOL = 3e-3
+START_TOL = 1e-2
 # Two ways to one number, such as the gain from the law and from the bias, agree to this many tolerances.
 SLACK = 10
 
@@ -218,7 +218,8 @@ def _guess_weights(operator: Operator, iterate: Iterate, support: Marks | None, 
     if method.direct:
         return
     if not isinstance(operator, FixedPolicy):
-        operator.bracket(iterate.bias)
+        if not operator.improves_alone:
+            operator.bracket(iterate.bias)
         operator.improve(iterate.bias, 0.0, None, 0.0, 1.0)
     guess = iterate.box.vector(1.0, np.float32)
     product_form(operator.chain, guess, support)

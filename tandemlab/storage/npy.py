@@ -90,10 +90,11 @@ class _Writer:
     def __init__(self, path: Path, name: Path, shape: Shape, entry: np.dtype[Any]) -> None:
         self._path, self._name, self._shape, self.entry = path, name, shape, entry
         self._file: io.FileIO | None = None
-        self._written: list[tuple[int, int, int]] = []
+        self._written: list[tuple[int, int, int | memoryview]] = []
+        """Each piece's offset and length, and its data if that lasts, or else its checksum."""
 
-    def put(self, offset: int, data: memoryview) -> None:
-        self._written.append((offset, len(data), zlib.crc32(data)))
+    def put(self, offset: int, data: memoryview, lasts: bool = True) -> None:
+        self._written.append((offset, len(data), data if lasts else zlib.crc32(data)))
         with writing(self._name):
             self._file = self._file or self._open()
             while data:
@@ -102,10 +103,11 @@ class _Writer:
                     raise OSError("the disk takes no more data")
                 offset, data = offset + count, data[count:]
 
-    def put_slab(self, region: Region, values: Reals) -> None:
+    def put_slab(self, region: Region, values: Reals, lasts: bool) -> None:
         first = int(np.ravel_multi_index([part.start for part in region], self._shape))
         offset = len(_header(self._shape, self.entry)) + self.entry.itemsize * first
-        self.put(offset, np.ascontiguousarray(values, self.entry).ravel().data.cast("B"))
+        entries = np.ascontiguousarray(values, self.entry)
+        self.put(offset, entries.ravel().data.cast("B"), lasts and entries is values)
 
     def _open(self) -> io.FileIO:
         try:
@@ -123,9 +125,14 @@ class _Writer:
     def verify(self) -> None:
         if self._written:
             with writing(self._name), self._path.open("rb") as file:
-                for offset, length, crc in self._written:
+                for offset, length, expected in self._written:
                     file.seek(offset)
-                    if zlib.crc32(file.read(length)) != crc:
+                    found = file.read(length)
+                    if not (
+                        zlib.crc32(found) == expected
+                        if isinstance(expected, int)
+                        else found.startswith(expected)
+                    ):
                         raise OSError("it does not read back as it was written")
 
 
@@ -145,7 +152,7 @@ def write_array(path: Path, array: StateArray, team: Team, name: Path | None = N
         if array.local.shape != array.shape:
             return False
         for region in _slabs(array.shape, range(math.prod(array.shape)), BLOCK_ENTRIES):
-            writer.put_slab(region, array.local[region])
+            writer.put_slab(region, array.local[region], lasts=True)
         return True
 
     try:
@@ -170,7 +177,7 @@ def _write_spread(writer: _Writer, array: StateArray, team: Team) -> None:
     def write(region: Region | None) -> None:
         values: Reals = np.empty(extent(region) if region else 0, precision)
         Redistribution(team, array.region, region).forward(array.local, values)
-        team.agree(lambda: writer.put_slab(region, values) if region else None)
+        team.agree(lambda: writer.put_slab(region, values, lasts=False) if region else None)
 
     for number in range(rounds):
         write(slabs[number] if number < len(slabs) else None)

@@ -30,7 +30,7 @@ def ragged_prices():
 
 
 def coarse_menu_in_overload():
-    line = tandem([3.913, 1.693], [979, 19], 5.082, tl.Normal(500, 75.6), [350, 483, 617, 750])
+    line = tandem([3.913, 1.693], [979, 19], 4.5, tl.Normal(500, 75.6), [350, 483, 617, 750])
     return tl.optimize(line, method="krylov"), tl.optimize(line, method="direct").gain
 
 
@@ -85,8 +85,7 @@ NEEDS = {
 def test_a_stage_rescues_its_chain(stage):
     found, gain = NEEDS[stage]()
     answering = Stage.GAIN_FROM_LAW if stage is Stage.DAMPED_ELIMINATION else stage
-    # Whether damped steps go on in double precision hangs on their round-off.
-    assert found.stage == answering or (stage, found.stage) == (Stage.DAMPED_CYCLES, Stage.DOUBLE_PRECISION)
+    assert found.stage == answering
     assert found.gain == pytest.approx(gain, rel=1e-5 if gain > 1e4 else 2e-8)
     with switched_off([stage]):
         try:

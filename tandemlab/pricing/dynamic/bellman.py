@@ -26,6 +26,7 @@ from tandemlab.lines.axes import Axes
 from tandemlab.lines.rates import LineRates
 from tandemlab.pricing.dynamic.responses import Responses
 from tandemlab.solvers.bellman import Bellman
+from tandemlab.solvers.bracket import Extent
 from tandemlab.solvers.criterion import Criterion
 from tandemlab.solvers.problem import Vectors
 
@@ -66,6 +67,7 @@ class LineBellman(Bellman):
             discount=criterion.discount or 0.0,
             start=criterion.start,
         )
+        self.improves_alone = not (self._exact and self._continuous)
         self.has_choices |= bool(self._continuous)
         self.table_error = TABLE_ERRORS * TABLE_ERROR * revenue * bool(horizon and self._continuous)
 
@@ -93,7 +95,7 @@ class LineBellman(Bellman):
         least, most = self._fixed.rate_range()
         return min(least, self._demand or least), max(most, sum(c.arrival_rate for c in self._classes))
 
-    def bracket(self, bias: Floats) -> tuple[float, float, float]:
+    def bracket(self, bias: Floats) -> Extent:
         if self._exact and self._continuous:
             self.box.exchange(bias)
             self.set_options(self._listed)  # frees the last ones first
@@ -102,6 +104,7 @@ class LineBellman(Bellman):
 
     def make_exact(self) -> bool:
         was_exact, self._exact = self._exact, True
+        self.improves_alone = not self._continuous
         return not was_exact
 
     def follow(self, bias: Floats) -> Floats:

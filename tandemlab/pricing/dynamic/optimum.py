@@ -22,7 +22,7 @@ from tandemlab.solvers.solve import solve
 
 TASK = "dynamic prices"
 # Below this many states, a solve costs less than setting up a smaller one.
-SMALLEST_START = 1000
+SMALLEST_START = 3000
 # A smaller line with more than this share of the states costs more than it saves.
 LARGEST_START = 0.6
 
