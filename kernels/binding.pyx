@@ -6,7 +6,7 @@ Index tables come from tandemlab.chain and are trusted. Vectors are checked on e
 
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
 
 cdef extern from "kernels.h" nogil:
@@ -188,7 +188,7 @@ cdef extern from "kernels.h" nogil:
     const Kernels *available_kernels(int)
     unsigned flush_subnormals()
     void restore_subnormals(unsigned)
-    void c_flood "flood"(int64_t, int, const int64_t *, const uint8_t *, int, int64_t *, int64_t, uint8_t *)
+    void c_flood "flood"(int64_t, int, const int64_t *, const uint64_t *, int, int64_t *, uint64_t *, uint64_t *)
 
 
 cdef extern from "pool.h" nogil:
@@ -606,10 +606,10 @@ def substitute(Band band not None, b not None):
         restore_subnormals(state)
 
 
-def flood(const int64_t[::1] offsets not None, const uint8_t[:, ::1] enabled not None, bint backward,
-          int64_t[::1] stack not None, int64_t seeds, uint8_t[::1] marks not None):
-    cdef int64_t size = marks.shape[0]
-    if enabled.shape[0] != offsets.shape[0] or enabled.shape[1] != size or not 0 <= seeds <= size <= stack.shape[0]:
+def flood(const int64_t[::1] offsets not None, const uint64_t[:, ::1] enabled not None, bint backward,
+          int64_t[::1] queue not None, uint64_t[::1] news not None, uint64_t[::1] marks not None):
+    cdef int64_t words = marks.shape[0]
+    if enabled.shape[0] != offsets.shape[0] or not enabled.shape[1] == queue.shape[0] == news.shape[0] == words:
         raise ValueError("the arrays of a flood must fit each other")
     with nogil:
-        c_flood(size, offsets.shape[0], &offsets[0], &enabled[0, 0], backward, &stack[0], seeds, &marks[0])
+        c_flood(words, offsets.shape[0], &offsets[0], &enabled[0, 0], backward, &queue[0], &news[0], &marks[0])

@@ -272,9 +272,9 @@ const Kernels *available_kernels(int position);
 unsigned flush_subnormals(void);
 void restore_subnormals(unsigned state);
 
-/* Mark all that the first `seeds` entries of `stack` reach, or if `backward` all that reaches them.
- * Move t goes from i to i + offsets[t] where enabled[t][i]. `stack` has room for `size` entries. */
-void flood(int64_t size, int moves, const int64_t *offsets, const uint8_t *enabled, int backward,
-           int64_t *stack, int64_t seeds, uint8_t *marks);
+/* Mark the `news` and all that they reach, or if `backward` all that reaches them. State i is bit i % 64 of word
+ * i / 64. Move t goes from i to i + offsets[t] where enabled[t] has that bit. `queue` has room for every word. */
+void flood(int64_t words, int moves, const int64_t *offsets, const uint64_t *enabled, int backward, int64_t *queue,
+           uint64_t *news, uint64_t *marks);
 
 #endif

@@ -10,6 +10,7 @@ _Rough: TypeAlias = NDArray[Any]
 _Mixture: TypeAlias = Sequence[tuple[float, _Reals]]
 _Indices: TypeAlias = NDArray[np.int64]
 _Bits: TypeAlias = NDArray[np.int32]
+_Words: TypeAlias = NDArray[np.uint64]
 _Flags: TypeAlias = NDArray[np.uint8]
 _Peers: TypeAlias = tuple[Callable[[_Floats], None], Callable[[list[float]], _Floats]]
 
@@ -213,5 +214,5 @@ def eliminate(band: Band, low: int, high: int) -> bool: ...
 def balance(band: Band, total: float, exponents: _Indices, x: _Floats) -> None: ...
 def substitute(band: Band, b: _Floats) -> None: ...
 def flood(
-    offsets: _Indices, enabled: _Flags, backward: bool, stack: _Indices, seeds: int, marks: _Flags
+    offsets: _Indices, enabled: _Words, backward: bool, queue: _Indices, news: _Words, marks: _Words
 ) -> None: ...

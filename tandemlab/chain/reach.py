@@ -20,28 +20,45 @@ from tandemlab.errors import InputError
 Marks = NDArray[np.bool_]
 
 
+def _packed(marks: Marks) -> NDArray[np.uint64]:
+    """A bit for each state."""
+    words, octets = np.zeros(-(-marks.size // 64), "<u8"), np.packbits(marks, bitorder="little")
+    words.view(np.uint8)[: len(octets)] = octets
+    return words.astype(np.uint64, copy=False)
+
+
+def _unpacked(words: NDArray[np.uint64], size: int) -> Marks:
+    octets = words.astype("<u8", copy=False).view(np.uint8)
+    return np.unpackbits(octets, count=size, bitorder="little").view(bool)
+
+
+def _possible(box: Box, shift: Shape, where: Marks) -> Marks:
+    """Over the whole padded region: the states `where` a move is enabled, and from which it stays there."""
+    for axis, (step, n) in enumerate(zip(shift, box.layout, strict=True)):
+        lands = np.arange(n) + step
+        where = where & along(axis, (lands >= 0) & (lands < n), box.axes) if step else where
+    # Axis by axis, from the last: NumPy broadcasts slowly along short ones.
+    for axis in reversed(range(box.axes)):
+        where = np.ascontiguousarray(np.broadcast_to(where, (*where.shape[:axis], *box.layout[axis:])))
+    return where
+
+
 class Graph:
     """The moves that may happen. Those that leave a rank's padded region are dropped."""
 
     def __init__(self, box: Box, shifts: Sequence[Shape], enabled: Iterable[Marks]) -> None:
         """For each shift, `enabled` broadcasts over the padded region."""
-        self.box, self.offsets = box, np.array([sum(map(mul, at, box.strides)) for at in shifts], np.int64)
-        self.enabled = np.empty((len(shifts), box.size), np.uint8)
-        for row, shift, where in zip(self.enabled, shifts, enabled, strict=True):
-            grid = box.grid(row)
-            grid[...] = where
-            for axis, step in enumerate(shift):
-                if step:
-                    lands = np.arange(grid.shape[axis]) + step
-                    grid &= along(axis, (lands >= 0) & (lands < grid.shape[axis]), grid.ndim)
-        self.stack = np.empty(box.size, np.int64)
+        self.box, self._offsets = box, np.array([sum(map(mul, at, box.strides)) for at in shifts], np.int64)
+        self._enabled = np.empty((len(shifts), -(-box.size // 64)), np.uint64)
+        for row, shift, where in zip(self._enabled, shifts, enabled, strict=True):
+            row[...] = _packed(_possible(box, shift, np.array(where, ndmin=box.axes)))
 
     @classmethod
     def of(cls, chain: LocalChain, within: Marks | None = None) -> Graph:
         """Of the moves with a positive rate that start `within` a set."""
         graph = cls(chain.box, chain.shifts, (chain.rates(move) > 0 for move in chain.moves))
         if within is not None:
-            graph.enabled &= within
+            graph._enabled &= _packed(within)
         return graph
 
     @cached_property
@@ -49,22 +66,27 @@ class Graph:
         return self.box.scrambled()
 
     def flood(self, start: Marks, backward: bool) -> Marks:
-        marks, news = np.zeros(self.box.size, bool), start.copy()
-        self.box.exchange(news)
-        while self.box.team.max(len(seeds := np.flatnonzero(news & ~marks))):
-            self.stack[: len(seeds)] = seeds
-            _kernels.flood(self.offsets, self.enabled, backward, self.stack, len(seeds), marks.view(np.uint8))
-            news = marks.copy()
-            self.box.exchange(news)
-        return marks
+        box, reached = self.box, start.copy()
+        marks = np.zeros(self._enabled.shape[1], np.uint64)
+        queue = np.empty(len(marks), np.int64)
+        while True:
+            box.exchange(reached)
+            news = _packed(reached) & ~marks
+            if not box.team.max(bool(news.any())):
+                return _unpacked(marks, box.size)
+            _kernels.flood(self._offsets, self._enabled, backward, queue, news, marks)
+            reached = _unpacked(marks, box.size)
 
-    def pick(self, among: Marks) -> tuple[Marks, tuple[int, ...]] | None:
+    def pick(self, among: Marks) -> tuple[Marks, Shape] | None:
         """One of these states, as if at random: a walk down the classes then takes logarithmic time."""
-        state = _least(self.box, among, self._keys)
-        return None if state is None else (marked(self.box, state), state)
+        if everywhere(self.box, ~among):
+            return None
+        # The first state has the least key.
+        state = (0,) * self.box.axes if self.box.first_entry(among) else _least(self.box, among, self._keys)
+        return marked(self.box, state), state
 
 
-def _least(box: Box, among: Marks, keys: NDArray[Any]) -> Shape | None:
+def _least(box: Box, among: Marks, keys: NDArray[Any]) -> Shape:
     """Collective: of these states, the one with the least key. The keys are for the owned states."""
     places, offer = np.flatnonzero(box.owned(among)), None
     if places.size:
@@ -74,20 +96,18 @@ def _least(box: Box, among: Marks, keys: NDArray[Any]) -> Shape | None:
             keys.flat[place],
             tuple(int(k) + part.start for k, part in zip(inside, box.region, strict=True)),
         )
-    offers = [other for other in box.team.collect(offer) if other]
-    return min(offers)[1] if offers else None
+    state: Shape = min(other for other in box.team.collect(offer) if other)[1]
+    return state
 
 
 def first_state(box: Box, among: Marks) -> Shape:
     """Collective: the first of these states, in C order."""
-    state = _least(box, among, box.numbers())
-    assert state is not None
-    return state
+    return _least(box, among, box.numbers())
 
 
 def search_bytes(moves: int) -> int:
-    """For each state, while classes are sought: where each move is enabled, marks, the stack and the keys."""
-    return moves + 6 + 8 * 4
+    """For each state, while classes are sought: where each move is enabled, marks, and the keys."""
+    return moves // 8 + 8 + 8 * 3
 
 
 def marked(box: Box, state: Shape) -> Marks:

@@ -11,6 +11,7 @@ from tandemlab.chain.events import Event
 from tandemlab.chain.local import LocalChain
 from tandemlab.chain.partition import Partition
 from tandemlab.chain.rough import HALF, floats, halves
+from tandemlab.chain.reach import Graph
 from tandemlab.chain.team import Team
 from tandemlab.solvers.direct import Elimination
 
@@ -46,11 +47,18 @@ def test_cancelling_flux():
     assert_allclose((up[:-3], down[3:]), expected)
 
 
-@pytest.mark.parametrize(("backward", "expected"), [(False, [0, 0, 1, 1, 1, 0]), (True, [0, 1, 1, 0, 0, 0])])
-def test_flood(backward, expected):
-    marks, stack = np.zeros(6, np.uint8), np.full(6, 2)
-    _kernels.flood(np.array([1]), np.array([[0, 1, 1, 1, 0, 0]], np.uint8), backward, stack, 1, marks)
-    assert marks.tolist() == expected
+@pytest.mark.parametrize("backward", [False, True])
+@pytest.mark.parametrize("shape", [(5,), (700,), (9, 64), (3, 128), (11, 7, 13)])
+def test_flood(shape, backward):
+    rng, box = np.random.default_rng(2), Box(Partition.over(shape, 1), Team())
+    shifts = [tuple(int(step) for step in rng.integers(-2, 3, len(shape))) for _ in range(6)]
+    enabled = rng.random((6, *shape)) < 0.4
+    events = [Event(1, shift, diagonal=where * 1.0) for shift, where in zip(shifts, enabled, strict=True) if any(shift)]
+    links, start = event_matrix(shape, events) > 0, rng.random(box.size) < 3 / box.size
+    expected = start.copy()
+    for _ in range(box.size):
+        expected |= (links if backward else links.T)[:, expected].any(axis=1)
+    assert Graph(box, shifts, enabled).flood(start, backward).tolist() == expected.tolist()
 
 
 def eliminate(shape, events):
