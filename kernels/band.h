@@ -103,3 +103,15 @@ static void substitute(const Band *band, double *b) {
         b[k] += dot(band->rates + diagonal(band, k) - reach, b + k - reach, reach);
     }
 }
+
+static void transposed_substitute(const Band *band, double *b) {
+    for (int64_t k = band->n - 1; k > 0; k--) {
+        const double *restrict row = band->rates + diagonal(band, k), flow = b[k];
+        for (int64_t j = -at_most(band->width, k); j < 0; j++) b[k + j] += flow * row[j];
+    }
+    for (int64_t k = 0; k < band->n; k++) {
+        const double *restrict row = band->rates + diagonal(band, k);
+        double mass = b[k] /= row[0] < LEAST_PIVOT ? LEAST_PIVOT : row[0];
+        for (int64_t j = 1, reach = at_most(band->width, band->n - 1 - k); j <= reach; j++) b[k + j] += mass * row[j];
+    }
+}

@@ -159,9 +159,10 @@ cdef extern from "kernels.h" nogil:
         void (*product)(const CStencil *, const void *, Affine, void *) noexcept nogil
         void (*transposed_product)(const CStencil *, const CStencil *, const void *, void *) noexcept nogil
         void (*sweep)(const CStencil *, void *, double, Rough, Relaxation) noexcept nogil
-        void (*transposed_sweep)(const CStencil *, const CStencil *, void *, Relaxation) noexcept nogil
+        void (*transposed_sweep)(const CStencil *, const CStencil *, void *, Rough, Relaxation) noexcept nogil
         Summary (*restrict_residual)(const CBlocks *, const CStencil *, const void *, Affine, Rough, void *) noexcept nogil
-        void (*prolong)(const CBlocks *, const void *, double, const Mixture *, void *) noexcept nogil
+        void (*sum_residual)(const CBlocks *, const CStencil *, const CStencil *, const void *, Rough, void *) noexcept nogil
+        void (*prolong)(const CBlocks *, const void *, double, Rough, const Mixture *, void *) noexcept nogil
         void (*rescale)(const CBlocks *, const void *, const Mixture *, void *) noexcept nogil
         void (*lift)(const CBlocks *, double, void *) noexcept nogil
         void (*coarsen)(const CBlocks *, const CStencil *, const CCrossings *, const void *, void *) noexcept nogil
@@ -184,6 +185,7 @@ cdef extern from "kernels.h" nogil:
         int (*eliminate)(const CBand *, int64_t, int64_t) noexcept nogil
         void (*balance)(const CBand *, double, int64_t *, double *) noexcept nogil
         void (*substitute)(const CBand *, double *) noexcept nogil
+        void (*transposed_substitute)(const CBand *, double *) noexcept nogil
 
     const Kernels *available_kernels(int)
     unsigned flush_subnormals()
@@ -422,12 +424,13 @@ def sweep(Stencil out not None, x not None, double constant, b not None, double 
 
 
 def transposed_sweep(Stencil into not None, Stencil out not None, x not None, double damping,
-                     double least_rate, double floor, bint rising, int passes=0):
+                     double least_rate, double floor, bint rising, int passes=0, b=None):
     cdef void *px = writing(x, out.c.size, out.single)
+    cdef Rough pb = rough_of(b, out.c.size, out.single)
     cdef Relaxation how = Relaxation(damping, least_rate, floor, 0, rising, passes)
     with nogil:
         state = flush_subnormals()
-        active.cycle[out.single].transposed_sweep(&into.c, &out.c, px, how)
+        active.cycle[out.single].transposed_sweep(&into.c, &out.c, px, pb, how)
         restore_subnormals(state)
 
 
@@ -446,14 +449,27 @@ def restrict_residual(Blocks blocks not None, Stencil out not None, x, double co
     return found.low, found.high
 
 
-def prolong(Blocks blocks not None, coarse not None, double factor, terms not None, x not None):
+def sum_residual(Blocks blocks not None, Stencil into not None, Stencil out not None, x, b not None, coarse not None):
+    if out.c.size != blocks.size or out.single != blocks.single:
+        raise ValueError("the blocks are not those of this stencil")
+    cdef const void *px = reading(x, blocks.size, blocks.single)
+    cdef Rough pb = Rough(entries(b, blocks.size, blocks.single, 0), False)
+    cdef void *pc = writing(coarse, blocks.coarse_size, blocks.single)
+    with nogil:
+        state = flush_subnormals()
+        active.cycle[blocks.single].sum_residual(&blocks.c, &into.c, &out.c, px, pb, pc)
+        restore_subnormals(state)
+
+
+def prolong(Blocks blocks not None, coarse not None, double factor, terms not None, x not None, weights=None):
+    cdef Rough pw = Rough(entries(weights, blocks.size, blocks.single, 0), False)
     cdef const void *pc = reading(coarse, blocks.coarse_size, blocks.single)
     cdef void *px = writing(x, blocks.size, blocks.single)
     cdef Mixture mixture
     mixture_of(terms, blocks.size, blocks.single, &mixture)
     with nogil:
         state = flush_subnormals()
-        active.cycle[blocks.single].prolong(&blocks.c, pc, factor, &mixture, px)
+        active.cycle[blocks.single].prolong(&blocks.c, pc, factor, pw, &mixture, px)
         restore_subnormals(state)
 
 
@@ -598,11 +614,11 @@ def balance(Band band not None, double total, int64_t[::1] exponents not None, x
         restore_subnormals(state)
 
 
-def substitute(Band band not None, b not None):
+def substitute(Band band not None, b not None, bint transposed=False):
     cdef double *pb = writing(b, band.c.n)
     with nogil:
         state = flush_subnormals()
-        active.substitute(&band.c, pb)
+        (active.transposed_substitute if transposed else active.substitute)(&band.c, pb)
         restore_subnormals(state)
 
 

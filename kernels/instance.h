@@ -54,8 +54,8 @@ PRAGMA(GCC target(TARGET))
 #endif
 
 #define CYCLE_KERNELS \
-    {product, transposed_product, sweep, transposed_sweep, restrict_residual, prolong, rescale, lift, coarsen, \
-     cancel_flux, term_sums, widen, round_off, combine, add_correction}
+    {product, transposed_product, sweep, transposed_sweep, restrict_residual, sum_residual, prolong, rescale, lift, \
+     coarsen, cancel_flux, term_sums, widen, round_off, combine, add_correction}
 
 #ifdef SINGLE
 const CycleKernels TABLE = CYCLE_KERNELS;
@@ -63,5 +63,5 @@ const CycleKernels TABLE = CYCLE_KERNELS;
 extern const CycleKernels SINGLES;
 static const CycleKernels doubles = CYCLE_KERNELS;
 const Kernels TABLE = {NAME, {&doubles, &SINGLES}, bellman, uniformize, march, imbalance, count_peaks,
-                       eliminate, balance, substitute};
+                       eliminate, balance, substitute, transposed_substitute};
 #endif

@@ -218,12 +218,14 @@ typedef struct {
     void (*transposed_product)(const Stencil *in, const Stencil *out, const void *x, void *y);
     /* One Gauss-Seidel sweep on Q x + constant + b = 0. */
     void (*sweep)(const Stencil *out, void *x, double constant, Rough b, Relaxation how);
-    /* One Gauss-Seidel sweep on Q' x = 0. */
-    void (*transposed_sweep)(const Stencil *in, const Stencil *out, void *x, Relaxation how);
+    /* One Gauss-Seidel sweep on Q' x + b = 0, where b may have no entries. */
+    void (*transposed_sweep)(const Stencil *in, const Stencil *out, void *x, Rough b, Relaxation how);
     /* coarse = the block means, by these weights, of what x goes to. Without x that is constant + b. Returns its range. */
     Summary (*restrict_residual)(const Blocks *, const Stencil *out, const void *x, Affine map, Rough weights, void *coarse);
-    /* x = the mixture + factor times its block's coarse value. */
-    void (*prolong)(const Blocks *, const void *coarse, double factor, const Mixture *, void *x);
+    /* coarse = the block sums of Q' x + b, or without x of b, which is not in halves. */
+    void (*sum_residual)(const Blocks *, const Stencil *in, const Stencil *out, const void *x, Rough b, void *coarse);
+    /* x = the mixture + factor times its block's coarse value, times the weights if there are any, not in halves. */
+    void (*prolong)(const Blocks *, const void *coarse, double factor, Rough weights, const Mixture *, void *x);
     /* x = the mixture times its block's coarse value. The mixture is first kept within a factor of 2 of its last vector. */
     void (*rescale)(const Blocks *, const void *coarse, const Mixture *, void *x);
     /* Raise each weight to at least this share of its block's. */
@@ -262,6 +264,8 @@ typedef struct {
     void (*balance)(const Band *, double total, int64_t *exponents, double *x);
     /* After eliminating with exits: overwrite b with the solution of -Q x = b. */
     void (*substitute)(const Band *, double *b);
+    /* The same with the transpose. */
+    void (*transposed_substitute)(const Band *, double *b);
 } Kernels;
 
 /* The instruction sets that this processor runs, widest first; NULL past the last. */

@@ -131,14 +131,38 @@ INLINE void add_links(const Row *row, int64_t k, const int count, const real *x,
     }
 }
 
-INLINE void transposed_batch(const Row *in, const Row *out, int64_t k, const int count, const real *x,
+INLINE void transposed_batch(const Row *in, const Row *out, int64_t k, const int count, const real *x, const real *b,
                              real *y) {
     int64_t i = in->start + k;
     vec sum[BATCH], total[BATCH];
+    fetch_links(in, k, count, 1, x);
+    if (b) fetch(b, i, count, 1);
     UNROLL for (int u = 0; u < count; u++) sum[u] = total[u] = splat(0);
     add_links(in, k, count, x, sum, NULL);
     add_totals(out, k, count, total);
-    UNROLL for (int u = 0; u < count; u++) store(y + i + u * LANES, sum[u] - total[u] * load(x + i + u * LANES));
+    UNROLL for (int u = 0; u < count; u++) {
+        vec value = sum[u] - total[u] * load(x + i + u * LANES);
+        store(y + u * LANES, b ? value + load(b + i + u * LANES) : value);
+    }
+}
+
+/* y = row r of Q' x + b, where b may be NULL. */
+static void transposed_row(const Stencil *in, const Stencil *out, int64_t r, const real *x, const real *b, real *y) {
+    Row row, leaving;
+    open_row(in, r, 0, &row);
+    open_row(out, r, 0, &leaving);
+    int64_t k = row.first;
+    for (; k + CHUNK <= row.last; k += CHUNK) transposed_batch(&row, &leaving, k, BATCH, x, b, y + k);
+    for (; k < row.last; k += LANES) {
+        int64_t at = at_most(k, row.last - LANES);
+        transposed_batch(&row, &leaving, at, 1, x, b, y + at);
+    }
+    for (k = row.first ? 0 : row.last; k < in->length; k = k + 1 == row.first ? row.last : k + 1) {
+        real total, sum, unused;
+        column_sums(&row, in->size, k, x, 0, &unused, &sum);
+        column_sums(&leaving, out->size, k, x, 0, &total, &unused);
+        y[k] = sum - total * x[row.start + k] + (b ? b[row.start + k] : 0);
+    }
 }
 
 typedef struct {
@@ -148,24 +172,9 @@ typedef struct {
 } TransposedTask;
 
 static void transposed_part(void *task, int part, int parts) {
-    const Stencil *in = ((TransposedTask *)task)->in, *out = ((TransposedTask *)task)->out;
-    const real *x = ((TransposedTask *)task)->x;
-    real *y = ((TransposedTask *)task)->y;
-    Row row, leaving;
-    for (int64_t r = part_start(in->rows, part, parts); r < part_start(in->rows, part + 1, parts); r++) {
-        open_row(in, r, 0, &row);
-        open_row(out, r, 0, &leaving);
-        int64_t k = row.first;
-        for (; k + CHUNK <= row.last; k += CHUNK) transposed_batch(&row, &leaving, k, BATCH, x, y);
-        for (; k < row.last; k += LANES)
-            transposed_batch(&row, &leaving, k + LANES > row.last ? row.last - LANES : k, 1, x, y);
-        for (k = row.first ? 0 : row.last; k < in->length; k = k + 1 == row.first ? row.last : k + 1) {
-            real total, sum, unused;
-            column_sums(&row, in->size, k, x, 0, &unused, &sum);
-            column_sums(&leaving, out->size, k, x, 0, &total, &unused);
-            y[row.start + k] = sum - total * x[row.start + k];
-        }
-    }
+    const TransposedTask *t = task;
+    for (int64_t r = part_start(t->in->rows, part, parts); r < part_start(t->in->rows, part + 1, parts); r++)
+        transposed_row(t->in, t->out, r, t->x, NULL, t->y + t->in->starts[r]);
 }
 
 static void transposed_product(const Stencil *in, const Stencil *out, const void *x, void *y) {

@@ -4,8 +4,8 @@
  * and leaves the recurrence x[i] = known[i] + sum over near terms of gain[t][i] x[i + offset[t]].
  * The second solves it, as in recurrence.h.
  *
- * `direction` is a compile-time constant: 1 by rising index, -1 by falling. A sweep on Q' has no `b`, and takes
- * its states' total rates from the row `leaving`, which is otherwise NULL.
+ * `direction` is a compile-time constant: 1 by rising index, -1 by falling. A sweep on Q' may have no `b`, and
+ * takes its states' total rates from the row `leaving`, which is otherwise NULL.
  */
 
 typedef struct {
@@ -26,6 +26,10 @@ INLINE void set_up_chunk(const Sweep s, const Row *row, const Row *leaving, int6
     if (leaving) {
         fetch_fields(leaving, k, count, direction);
         UNROLL for (int u = 0; u < count; u++) sum[u] = total[u] = splat(0);
+        if (s.b.entries) {
+            fetch_rough(s.b, i, count, direction);
+            UNROLL for (int u = 0; u < count; u++) sum[u] = load_rough(s.b, i + u * LANES);
+        }
         add_links(row, k, count, s.x, sum, NULL);
         add_totals(leaving, k, count, total);
     } else {
@@ -99,7 +103,8 @@ static void sweep_columns(const Sweep *s, const Row *row, const Row *leaving, in
         int64_t k = direction > 0 ? from + n : to - 1 - n, i = row->start + k;
         real total, sum, unused;
         column_sums(row, s->links->size, k, s->x, 0, &total, &sum);
-        if (!leaving) sum += s->constant + rough_at(s->b, i), total += s->discount;
+        if (s->b.entries) sum += s->constant + rough_at(s->b, i);
+        if (!leaving) total += s->discount;
         else column_sums(leaving, s->out->size, k, s->x, 0, &total, &unused);
         real pace = total > s->least_rate ? total : s->least_rate, step = s->damping / pace;
         real value = sum * step + ((1 - s->damping) + (pace - total) * step) * s->x[i];
@@ -149,8 +154,8 @@ static void sweep_part(void *task, int part, int parts) {
     if (s->at_seams) begin = end - seam;
     else end -= seam;
     for (int64_t base = 0; base < s->links->rows; base += period) {
-        if (s->b.entries && s->rising) sweep_rows(s, base + begin, base + end, 0, 1);
-        else if (s->b.entries) sweep_rows(s, base + begin, base + end, 0, -1);
+        if (!s->links->inward && s->rising) sweep_rows(s, base + begin, base + end, 0, 1);
+        else if (!s->links->inward) sweep_rows(s, base + begin, base + end, 0, -1);
         else if (s->rising) sweep_rows(s, base + begin, base + end, 1, 1);
         else sweep_rows(s, base + begin, base + end, 1, -1);
     }
@@ -168,6 +173,6 @@ static void sweep(const Stencil *out, void *x, double constant, Rough b, Relaxat
     share_sweep(out, out, x, constant, b, how);
 }
 
-static void transposed_sweep(const Stencil *in, const Stencil *out, void *x, Relaxation how) {
-    share_sweep(in, out, x, 0, (Rough){0}, how);
+static void transposed_sweep(const Stencil *in, const Stencil *out, void *x, Rough b, Relaxation how) {
+    share_sweep(in, out, x, 0, b, how);
 }

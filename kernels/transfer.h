@@ -82,6 +82,7 @@ typedef struct {
     int multiplies;
     const Crossings *crossings;
     Summary *summaries;
+    const Stencil *in;
 } Transfer;
 
 /* The first of a thread's three scratch rows. */
@@ -181,6 +182,29 @@ static Summary restrict_residual(const Blocks *blocks, const Stencil *out, const
     return merged(summaries, share_groups(restrict_part, transfer));
 }
 
+static void sum_part(void *task, int part, int parts) {
+    const Transfer *t = task;
+    const Blocks *blocks = t->blocks;
+    const real *b = t->map.b.entries;
+    real *restrict sums = scratch_of(blocks, part), *restrict values = sums + blocks->length;
+    for (int64_t g = part_start(blocks->groups, part, parts); g < part_start(blocks->groups, part + 1, parts); g++) {
+        if (!t->source) {
+            sum_group(blocks, sums, g, b, t->target + blocks->parents[g]);
+            continue;
+        }
+        transposed_row(t->in, t->out, blocks->children[blocks->first_child[g]], t->source, b, sums);
+        for (int64_t c = blocks->first_child[g] + 1; c < blocks->first_child[g + 1]; c++) {
+            transposed_row(t->in, t->out, blocks->children[c], t->source, b, values);
+            for (int64_t k = 0, length = blocks->length; k < length; k++) sums[k] += values[k];
+        }
+        fold_row(blocks, sums, t->target + blocks->parents[g]);
+    }
+}
+
+static void sum_residual(const Blocks *blocks, const Stencil *in, const Stencil *out, const void *x, Rough b, void *coarse) {
+    share_groups(sum_part, (Transfer){blocks, out, x, .target = coarse, .map = {.b = b}, .in = in});
+}
+
 /* row = factors * n entries of a mixture from i on, which stay within a factor of 2 of its last vector's. */
 INLINE void put_rescaled(real *row, int64_t n, const real *factors, const Mixture *of, int64_t i) {
     for (int64_t from = 0; from < n; from += SPAN) {
@@ -199,19 +223,22 @@ INLINE void put_rescaled(real *row, int64_t n, const real *factors, const Mixtur
 static void prolong_part(void *task, int part, int parts) {
     const Transfer *t = task;
     const Blocks *blocks = t->blocks;
-    real *spread = scratch_of(blocks, part);
+    const real *weights = t->weights.entries;
+    real *restrict spread = scratch_of(blocks, part), *restrict weighed = spread + blocks->length;
     for (int64_t g = part_start(blocks->groups, part, parts); g < part_start(blocks->groups, part + 1, parts); g++) {
         spread_row(blocks, t->source + blocks->parents[g], t->factor, spread);
         for (int64_t c = blocks->first_child[g]; c < blocks->first_child[g + 1]; c++) {
             int64_t start = blocks->starts[blocks->children[c]];
+            if (weights)
+                for (int64_t k = 0, length = blocks->length; k < length; k++) weighed[k] = spread[k] * weights[start + k];
             if (t->multiplies) put_rescaled(t->target + start, blocks->length, spread, t->mixture, start);
-            else put_mixture(t->target + start, blocks->length, spread, t->mixture, start);
+            else put_mixture(t->target + start, blocks->length, weights ? weighed : spread, t->mixture, start);
         }
     }
 }
 
-static void prolong(const Blocks *blocks, const void *coarse, double factor, const Mixture *mixture, void *x) {
-    share_groups(prolong_part, (Transfer){blocks, .source = coarse, .target = x, .factor = factor, .mixture = mixture});
+static void prolong(const Blocks *blocks, const void *coarse, double factor, Rough weights, const Mixture *mixture, void *x) {
+    share_groups(prolong_part, (Transfer){blocks, NULL, coarse, weights, x, factor, .mixture = mixture});
 }
 
 static void rescale(const Blocks *blocks, const void *coarse, const Mixture *mixture, void *x) {

@@ -156,15 +156,25 @@ class Coarsening(ABC):
         self._deliver(landed, coarse)
         return ends
 
+    def sum_residual(self, x: Reals | None, b: Reals, coarse: Reals | None) -> None:
+        """Sum Qᵀ x + b over each block. None stands for an x of zero."""
+        if x is not None:
+            self.fine.box.exchange(x)
+        landed = self._landing(coarse)
+        _kernels.sum_residual(self._blocks, self.fine.inward, self.fine.outward, x, b, landed)
+        self._deliver(landed, coarse)
+
     def _returned(self, coarse: Reals | None) -> Reals:
         landed = self._landing(coarse)
         if self._redistribution:
             self._redistribution.backward(self._owned(coarse), landed.reshape(self._counts))
         return landed
 
-    def prolong(self, coarse: Reals | None, factor: float, onto: Mixture, x: Reals) -> None:
-        """Set x to a mixture, plus `factor` times its block's value."""
-        _kernels.prolong(self._blocks, self._returned(coarse), factor, onto, x)
+    def prolong(
+        self, coarse: Reals | None, factor: float, onto: Mixture, x: Reals, weights: Reals | None = None
+    ) -> None:
+        """Set x to a mixture, plus `factor` times its block's value, times any `weights`."""
+        _kernels.prolong(self._blocks, self._returned(coarse), factor, onto, x, weights)
 
     def rescale(self, coarse: Reals | None, mixture: Mixture, x: Reals) -> None:
         """Set x to a mixture, kept within a factor of 2 of its last vector, times its block's value."""

@@ -251,8 +251,15 @@ class LocalChain:
         _kernels.sweep(self.outward, x, constant, b, least_rate, discount, not upward, damping, passes)
 
     def transposed_sweep(
-        self, x: Reals, damping: float, least_rate: float, floor: float, upward: bool = False, passes: int = 0
+        self,
+        x: Reals,
+        damping: float,
+        least_rate: float,
+        floor: float,
+        upward: bool = False,
+        passes: int = 0,
+        b: Reals | None = None,
     ) -> None:
-        """The same on Qᵀ x = 0."""
+        """The same on Qᵀ x + b = 0."""
         self.box.exchange(x)
-        _kernels.transposed_sweep(self.inward, self.outward, x, damping, least_rate, floor, upward, passes)
+        _kernels.transposed_sweep(self.inward, self.outward, x, damping, least_rate, floor, upward, passes, b)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import math
-from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -151,7 +150,7 @@ class ByCycles:
         # A given policy is solved from zero, and so has its whole bias to carry against the services.
         both_ways = not operator.has_choices
         self._preconditioner = Preconditioner(operator.chain, self._weights, tactics, watch.pause, both_ways)
-        self._system = System(operator.chain, self._preconditioner, partial(_end_cycle, watch))
+        self._system = System(operator.chain, self._preconditioner, watch.end_cycle)
         self.b = self._system.b
         self._history, self._may_escalate = int(min(tactics.history, spare)), spare >= MOST_SPARE
         self._backend: Backend | None = None
@@ -220,8 +219,3 @@ class ByCycles:
     def close(self) -> None:
         if self._backend:
             self._backend.close()
-
-
-def _end_cycle(watch: Watch) -> None:
-    watch.count_cycle()
-    watch.pause()

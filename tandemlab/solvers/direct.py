@@ -167,3 +167,12 @@ class Elimination:
         _kernels.substitute(self._band, work)
         np.divide(work.reshape(self._shape), self._unit, out=self._banded(x))
         return pinned + excess
+
+    def transposed_solve(self, b: Reals, x: Reals) -> None:
+        """Solve Qᵀ x + b = 0 for the x whose sum is 0. What b sums to is lost in the likeliest state."""
+        work = self._work
+        work.reshape(self._shape)[...] = self._banded(b)
+        work[self._pin] = 0
+        _kernels.substitute(self._band, work, True)
+        work -= work.sum() * self._law
+        np.divide(work.reshape(self._shape), self._unit, out=self._banded(x))

@@ -15,8 +15,9 @@ from tandemlab.solvers.correction import MOST_SPARE, ByCycles, ByElimination
 from tandemlab.solvers.direct import Elimination, band_width
 from tandemlab.solvers.iterate import Iterate
 from tandemlab.solvers.multilevel.levels import Level
+from tandemlab.solvers.multilevel.refinement import Refinement
 from tandemlab.solvers.problem import Problem, Want
-from tandemlab.solvers.stationary import CAREFUL_SMOOTHING, LawIteration
+from tandemlab.solvers.stationary import CAREFUL_SMOOTHING, SMOOTHING, LawIteration
 
 # The interpreter with NumPy and SciPy, and what MPI and PETSc add to it.
 BASE_BYTES, MPI_BYTES = 70e6, 60e6
@@ -37,15 +38,23 @@ def peak_bytes(
         phases.append(results + band + 8 * (ByElimination.VECTORS + own.rates))
     else:
         if Want.LAW in want:
-            history = CAREFUL_SMOOTHING.history
-            phases.append(
-                LawIteration.bytes_per_state(history) + _coarse_bytes(problem, partition, np.float64, history)
-            )
+            phases.extend(_law_bytes(problem, partition))
         if want & (Want.BIAS | Want.CHECK):
             fine = ByCycles.bytes_per_state(precision, spare) + np.dtype(precision).itemsize * own.rates
             phases.append(results + fine + _coarse_bytes(problem, partition, precision, spare))
     tables = LocalChain.TABLE_BYTES * math.prod(layout[: partition.row_axis]) * len(structure.shifts)
     return math.prod(layout) * (8 * own.kept + max(phases)) + tables + own.table_bytes
+
+
+def _law_bytes(problem: Problem, partition: Partition) -> tuple[float, float]:
+    """For each state: while a law is recombined, and while it is refined."""
+
+    def cycles(history: int) -> float:
+        return LawIteration.bytes_per_state(history) + _coarse_bytes(problem, partition, np.float64, history)
+
+    history = SMOOTHING.history
+    single = Refinement.bytes_per_state(history) + _coarse_bytes(problem, partition, np.float32, history)
+    return cycles(CAREFUL_SMOOTHING.history), cycles(0) + single
 
 
 def _coarse_bytes(problem: Problem, partition: Partition, precision: Precision, spare: int) -> float:

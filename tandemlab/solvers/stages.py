@@ -23,7 +23,7 @@ from tandemlab.solvers.iterate import BIAS, LAW, WEIGHTS, Iterate
 from tandemlab.solvers.journal import Journal
 from tandemlab.solvers.method import Method
 from tandemlab.solvers.multilevel.tactics import EXACT, Tactics, tactics_for
-from tandemlab.solvers.multilevel.weights import TOTAL, as_weights
+from tandemlab.solvers.multilevel.weights import SINGLE_RATES, TOTAL, as_weights, fits_single
 from tandemlab.solvers.policy_iteration import HORIZON_GROWTH, PolicyIteration
 from tandemlab.solvers.problem import Operator, Reducible, Unichain
 from tandemlab.solvers.watch import Watch
@@ -47,8 +47,6 @@ class Stage(StrEnum):
 IN_USE = set(Stage)
 """The random trials switch a stage off by taking it out of this set."""
 
-# Single precision serves rates within this factor of 1.
-SINGLE_RATES = 1e8
 # The first damped step moves the bias by about its range over this.
 STIFFNESS = 10
 # Damped steps of elimination end while the bracket is this many round-offs wide: the policy keeps its digits.
@@ -238,7 +236,7 @@ def _by_cycles(iteration: PolicyIteration, method: Method) -> Proof:
 def _first_precision(iteration: PolicyIteration, method: Method) -> Precision:
     """A correction needs only a digit or two, so it is in single precision wherever that can serve."""
     least, most = iteration.operator.rate_range()
-    in_range = least * SINGLE_RATES >= 1 and max(most, iteration.operator.discount) <= SINGLE_RATES
+    in_range = fits_single(least, max(most, iteration.operator.discount))
     if method.single_only and not in_range:
         raise TooLargeError(
             f"rates from {least:.3g} to {most:.3g} need double precision, for which there is not enough "

@@ -19,9 +19,10 @@ from tandemlab.chain.reach import Marks
 from tandemlab.errors import ConvergenceError
 from tandemlab.solvers import evidence
 from tandemlab.solvers.iterate import FIRST_LAW, LAW
-from tandemlab.solvers.multilevel.aggregation import Aggregation, Smoothing
+from tandemlab.solvers.multilevel.aggregation import LINEAR_BELOW, Aggregation, Smoothing
 from tandemlab.solvers.multilevel.guess import product_form
-from tandemlab.solvers.multilevel.weights import FLOOR, TOTAL
+from tandemlab.solvers.multilevel.refinement import DEPTH, LEAST_PROBABILITY, Refinement
+from tandemlab.solvers.multilevel.weights import FLOOR, TOTAL, fits_single
 from tandemlab.solvers.watch import Watch
 
 log = logging.getLogger("tandemlab")
@@ -75,6 +76,8 @@ class LawIteration:
             product_form(chain, self._vectors[LAW], recurrent)
         self._outflow = self._box.vector()
         self._aggregation = Aggregation(chain, WATCHED, watch.pause)
+        self._recombines = False
+        """Not until refinement has had its turn, since earlier iterates take memory."""
 
     @property
     def _x(self) -> Floats:
@@ -128,9 +131,9 @@ class LawIteration:
         """Cycle until x balances. That leaves each state's outflow known."""
         watch = self._watch
         watch.target = max(target, ROUND_OFF)
-        best, cycles_at_best = math.inf, watch.cycles
+        best, cycles_at_best, refined = math.inf, watch.cycles, False
         while watch.cycles < min(cycles_at_best + how.patience, self._most_cycles):
-            watch.error = step = self._cycle(how)
+            watch.error = step = self._cycle(how if self._recombines else replace(how, history=0))
             if step <= watch.target:
                 self._empty_transient_states()
                 watch.error = self._aggregation.imbalance(self._x, self._outflow, watch.target)
@@ -144,11 +147,32 @@ class LawIteration:
             if watch.error < best / 2:
                 best, cycles_at_best = watch.error, watch.cycles
             watch.pause()
+            if not self._recombines and watch.target < step < LINEAR_BELOW:
+                refined = not refined and self._refine(how)
+                self._recombines, cycles_at_best = not refined, watch.cycles
         cause = f"after {watch.cycles} cycles the probabilities are still off by {watch.error:.1e}"
         raise failure(watch, cause, Stalled)
 
+    def _refine(self, how: Smoothing) -> bool:
+        """Come close to the target in single precision. Returns whether that could be done."""
+        box, watch, x, goal = self._box, self._watch, self._x, 2 * self._watch.target
+        if DEPTH * watch.error < watch.target:
+            return False
+        recurrent = True if self._transient is None else ~box.owned(self._transient)
+        least = -box.team.max(-float(box.owned(x).min(where=recurrent, initial=TOTAL)))
+        if least < LEAST_PROBABILITY * TOTAL or not fits_single(*self._chain.rate_range()):
+            return False
+        refinement = Refinement(self._chain, how, watch.end_cycle)
+        while watch.error > goal:
+            if (error := refinement.round(x, self._outflow, watch.error, goal)) is None:
+                return False
+            self._empty_transient_states()
+            watch.error = error
+        return True
+
     def _begin(self, how: Smoothing) -> None:
         self._aggregation.restart()
+        self._recombines = False
         self._empty_transient_states()
         self._x[...] *= TOTAL / self._box.total(self._x)
         self._aggregation.smooth(self._x, how)

@@ -27,6 +27,10 @@ class Watch:
         self.job.tally.cycles += 1
         self.cycles += 1
 
+    def end_cycle(self) -> None:
+        self.count_cycle()
+        self.pause()
+
     def pause(self) -> None:
         """Collective over the box's team, between pieces of work. It may raise `Stopped`."""
         self.job.report(self.task, math.prod(self.iterate.box.shape), self.error, self.target)

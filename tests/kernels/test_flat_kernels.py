@@ -76,6 +76,8 @@ def test_elimination(shape):
     solver.factor()
     gain = solver.solve(b, x)
     assert_allclose(gain - matrix @ x, b, atol=1e-10)
+    solver.transposed_solve(b - b.mean(), x)
+    assert_allclose([*(x @ matrix), x.sum()], [*(b.mean() - b), 0], atol=1e-9)
 
 
 def test_elimination_keeps_the_digits_of_tiny_probabilities():

@@ -94,6 +94,16 @@ def test_transposed_sweep_is_gauss_seidel(case, damping, upward):
 
 
 @pytest.mark.parametrize("upward", [False, True])
+def test_transposed_sweep_with_a_right_hand_side(case, upward):
+    chain, matrix, x, b = case
+    expected = x.copy()
+    for i in range(len(x))[:: 1 if upward else -1]:
+        expected[i] -= (matrix[:, i] @ expected + b[i]) / matrix[i, i]
+    chain.transposed_sweep(x, 1.0, 0.0, -np.inf, upward, b=b)
+    assert_allclose(x, expected, rtol=1e-10, atol=1e-10)
+
+
+@pytest.mark.parametrize("upward", [False, True])
 def test_single_precision_does_what_double_does(case, upward):
     def cycle(chain, x, b, shares):
         down, y, weights = Halving(chain, range(chain.box.axes)), x.copy(), x.copy()
@@ -184,9 +194,14 @@ def test_transfers(case, halved, long_steps):
         x = b.copy()
         down.prolong(coarse, 1.5, list(zip(shares, (weights, x), strict=False)), x)
         assert_allclose(x, expected, atol=1e-12)
+    down.prolong(coarse, 1.5, [(1.0, b)], x, weights)
+    assert_allclose(x, b + spread * weights, atol=1e-12)
     x = b.copy()
     down.rescale(coarse, [(0.7, x), (1.0, weights)], x)
     assert_allclose(x, np.clip(0.7 * b + weights, weights / 2, 2 * weights) * (blocks @ coarse), atol=1e-12)
+    for x, residual in ((None, b), (weights, weights @ matrix + b)):
+        down.sum_residual(x, b, coarse)
+        assert_allclose(coarse, residual @ blocks, atol=1e-11)
 
 
 def test_lifting_weights(case):

@@ -42,6 +42,8 @@ def test_threads_change_no_product_and_no_transfer(shape):
             down.coarsen(x, mass)
             ends += down.restrict(x, 0.5, b, 0.1, x, coarse)
             down.prolong(coarse, 1.0, [(1.0, b)], b)
+            down.sum_residual(x, b, coarse)
+            down.prolong(coarse, 1e-3, [(1.0, b)], b, x)
             down.lift(x, 0.1)
             _kernels.round_off([(0.5, y), (2.0, z)], z)
             _kernels.widen(y, outflow)

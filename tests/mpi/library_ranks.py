@@ -8,6 +8,7 @@ import pickle
 import sys
 import tempfile
 import warnings
+from dataclasses import replace
 from unittest import mock
 
 import numpy as np
@@ -16,6 +17,8 @@ from enumerated import event_matrix, line_chain, optimal_gain, random_events, st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import tandemlab as tl
+from tandemlab.solvers.multilevel import tactics
+from tandemlab.solvers.multilevel.refinement import Refinement
 
 
 def cut_axes(array, comm):
@@ -52,6 +55,15 @@ def chains(comm):
     assert len(check_chain((4, 4, 4), comm)) == (0 if comm.size == 1 else 1 if comm.size < 4 else 2)
     for fewer_states_than_ranks in [(3,), (2,), (1, 1)]:
         check_chain(fewer_states_than_ranks, comm)
+
+
+def refinement(comm):
+    rounds, one = [], Refinement.round
+    generator = tandem([8, 9, 7], [20] * 3, 3.5).generator(500)
+    with mock.patch.object(Refinement, "round", lambda *given: rounds.append(one(*given)) or rounds[-1]):
+        law = tl.stationary(generator, method="krylov", comm=comm)
+    assert rounds and None not in rounds
+    assert_allclose(law.gather(), tl.stationary(generator, method="direct").gather(), rtol=1e-7)
 
 
 def transient_states(comm):
@@ -241,7 +253,8 @@ def default_krylov_method(comm):
         return x
 
     line = tandem([6, 8], [600, 30], 24)
-    with mock.patch.object(PetscBackend, "solve", watched):
+    impatient = mock.patch.object(tactics, "FAST", replace(tactics.FAST, slowest_cycle=0.1))
+    with impatient, mock.patch.object(PetscBackend, "solve", watched):
         best = tl.optimize(line, method="krylov", backend="petsc", comm=comm)
     assert ("fbcgs", True) in solves
     assert best.gain == pytest.approx(tl.optimize(line, method="direct").gain, rel=1e-8)

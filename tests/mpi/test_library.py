@@ -35,7 +35,7 @@ def test_answers_match_enumerated_chains(check, ranks):
 
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_long_steps_a_start_and_the_fallback(check, ranks):
-    check(ranks, "general_chains", "fallback", "lumps", "a_well_a_stop_and_a_guess")
+    check(ranks, "general_chains", "fallback", "lumps", "refinement", "a_well_a_stop_and_a_guess")
 
 
 def test_unequal_halves_of_a_job_solve_different_lines(check):

@@ -16,6 +16,11 @@ NARROW = tandem([8, 9], [20_000, 8], 18)
 UNRELIABLE = {"rate": 8, "buffer": 55, "service_scv": 0.25, "failure_rate": 0.01, "repair_rate": 0.1}
 REAL = tl.Line(stations=[UNRELIABLE] * 2, customers=PLAIN.customers, blocking="after-service")
 BAYS = tl.Line(stations={"rate": 2, "buffer": 8, "servers": 4, "service_scv": 0.1}, customers=PLAIN.customers)
+# The worst case of a general chain: its axes are halved one at a time.
+STEPS = [(sign, axis) for sign in (1, -1) for axis in range(3)]
+SPEEDS = tl.KroneckerGenerator(
+    (80,) * 3, [tl.Event((2 - sign / 2) * 30**axis, sign * np.eye(3, dtype=int)[axis]) for sign, axis in STEPS]
+)
 # Chunks that do not grow with the line, and modules that are loaded on the way. BASE_BYTES allows for them.
 FIXED_BYTES = 6e6
 
@@ -31,7 +36,7 @@ SOLVES = {
     "prices by state": lambda: tl.evaluate(PLAIN, prices=lambda a, b, c: 400 + a + b + c),
     "throughput": lambda: tl.throughput(tandem([8] * 4, [78] * 4, 18)),
     "derivatives": lambda: tl.sensitivity(PLAIN, differences=False),
-    "average_reward": lambda: tl.average_reward(PLAIN.generator(500), np.arange(80.0)),
+    "average_reward": lambda: tl.average_reward(SPEEDS, np.arange(80.0)),
 }
 
 

@@ -50,6 +50,15 @@ class Smoothing:
     patience: int
     """The cycles have stalled once so many have not halved the error."""
 
+    def cancels_below(self, level: Level) -> bool:
+        assert level.down
+        compounds = level.down.slanted and not level.halves_all and level.depth >= CANCELLING_LEVELS
+        return self.cancelled_flux > 0 and not compounds
+
+    def sweeps_below(self, level: Level) -> int:
+        assert level.down
+        return COARSE_SWEEPS if level.down.axes else self.sweeps
+
 
 class Aggregation:
     """Blocks with less mass than `watched` do not count in a change. Its methods are collective."""
@@ -155,13 +164,11 @@ class Aggregation:
             return down, None
         mass, before = coarse.weights, coarse.x
         with self._team.watch("coarse"):
-            if how.cancelled_flux and (
-                level.halves_all or level.depth < CANCELLING_LEVELS or not down.slanted
-            ):
+            if how.cancels_below(level):
                 down.cancel_flux(mass, how.cancelled_flux)
             np.copyto(before, mass)
             for _ in range(level.repeats):
-                self._visit(coarse, mass, how, COARSE_SWEEPS if down.axes else how.sweeps)
+                self._visit(coarse, mass, how, how.sweeps_below(level))
             mass /= before
         return down, mass
 

@@ -16,8 +16,14 @@ FLOOR = 1e-150
 """and never fall below this, which puts probabilities down to 1e-290 well inside the range of a double."""
 # The same in single precision. They leave room for the products of a weight with a rate or a residual.
 _SINGLE_TOTAL, _SINGLE_FLOOR = 1e20, 1e-22
+# Single precision serves rates within this factor of 1.
+SINGLE_RATES = 1e8
 # Relative to the mean. The far tails of π are too steep to serve as weights.
 _LEAST_WEIGHT = 1e-6
+
+
+def fits_single(least_rate: float, greatest_rate: float) -> bool:
+    return least_rate * SINGLE_RATES >= 1 and greatest_rate <= SINGLE_RATES
 
 
 def total_and_floor(vector: Reals) -> tuple[float, float]:
