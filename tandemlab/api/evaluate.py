@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from tandemlab.api.criteria import State, criterion_of, criterion_request, with_tolerance
 from tandemlab.api.options import Options, takes
-from tandemlab.api.requests import Given, given_prices, price_request
+from tandemlab.api.requests import Given, given_prices, price_request, stored_start
 from tandemlab.api.solving import solve
 from tandemlab.errors import InputError
 from tandemlab.model.line import Line
@@ -155,6 +155,8 @@ def evaluate(
     return solve(
         model,
         request | criterion_request(criterion),
-        lambda job: run_evaluate(model, job, price, policy, levels, criterion),
+        lambda job: run_evaluate(
+            model, job, price, policy, levels, criterion, stored_start(model, policy, job.team)
+        ),
         with_tolerance(options, criterion),
     )

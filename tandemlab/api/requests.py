@@ -8,22 +8,24 @@ import zlib
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 
 from tandemlab.api.options import Options
-from tandemlab.chain.arrays import Shape, StateArray
+from tandemlab.chain.arrays import Floats, Shape, StateArray
 from tandemlab.chain.masks import masked_as_nan
 from tandemlab.chain.team import Team
 from tandemlab.errors import InputError
+from tandemlab.lines.axes import Axes
 from tandemlab.lines.card import Card
 from tandemlab.lines.prices import Policy
 from tandemlab.model.line import Line
 from tandemlab.model.prices import with_customers
 from tandemlab.model.queues import Model, check_model
 from tandemlab.results.types import RuleGain
-from tandemlab.storage.npy import checksum, checksum_of
+from tandemlab.solvers.start import Start
+from tandemlab.storage.npy import bias_beside, checksum, checksum_of
 
 Given: TypeAlias = Policy | Mapping[str, Any] | RuleGain | str | os.PathLike[str]
 
@@ -40,6 +42,14 @@ def given_prices(model: Model, prices: Any, comm: Any) -> Any:
     if not isinstance(model, Line):
         raise InputError(f'kind = "{model.kind}" takes one price, and no card')
     return Card.of(prices.to_rule() if isinstance(prices, RuleGain) else prices, with_customers(model))
+
+
+def stored_start(model: Model, prices: Any, team: Team) -> Start | None:
+    """Collective: a stored optimum's bias proves the gain of its own prices at once."""
+    bias = bias_beside(prices) if isinstance(model, Line) and not model.unbounded else None
+    if team.max(bias is None or bias.shape != Axes.of(cast(Line, model)).shape):
+        return None
+    return Start(StateArray.of(cast(Floats, bias)))
 
 
 def price_request(model: Model, price: Any, prices: Any, options: Options) -> dict[str, Any]:

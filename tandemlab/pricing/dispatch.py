@@ -14,6 +14,7 @@ from tandemlab.pricing import branches
 from tandemlab.results.types import Comparison, Optimum, Result
 from tandemlab.solvers.criterion import LONG_RUN, Criterion
 from tandemlab.solvers.job import Job
+from tandemlab.solvers.start import Start
 
 POLICIES = ("dynamic", "static", "simple", "rule")
 
@@ -61,6 +62,7 @@ def run_evaluate(
     prices: Policy | None = None,
     quantiles: tuple[float, ...] = (),
     criterion: Criterion = LONG_RUN,
+    start: Start | None = None,
 ) -> Result:
     """The gain and the measures under one static `price`, or under `prices` by class and state."""
     check_model(model)
@@ -81,7 +83,7 @@ def run_evaluate(
         return branches.sojourn_evaluation(model, job, price, prices, quantiles)
     if has_closed_form(model):
         return branches.station_evaluation(model, job, price, prices)
-    return branches.measure(model, job, price, prices)
+    return branches.measure(model, job, price, prices, start=start)
 
 
 def run_compare(model: Model, job: Job, price: object = None, rule: bool = False) -> Comparison:

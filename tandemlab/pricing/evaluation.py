@@ -20,6 +20,7 @@ from tandemlab.solvers.iterate import LAW
 from tandemlab.solvers.job import Job
 from tandemlab.solvers.problem import Want
 from tandemlab.solvers.solve import SLACK, Part, solve
+from tandemlab.solvers.start import Start
 from tandemlab.solvers.stationary import SMALLEST_PROBABILITY
 
 Further = Callable[[Part, Mapping[str, Any]], dict[str, Any]]
@@ -33,6 +34,7 @@ def measure(
     prices: Policy | None = None,
     task: str = "evaluation",
     further: Further = lambda part, keys: {},
+    start: Start | None = None,
 ) -> Evaluation:
     """Collective: evaluate one static `price`, or `prices` by class and state."""
     check_one_of(price, prices)
@@ -43,7 +45,7 @@ def measure(
         keys = measures(cast(PricedChain, part.operator), part.iterate.law, part.outcome, job.settings.tol)
         return keys | further(part, keys)
 
-    solution = solve(priced_problem(line, quoted, task), job, want=Want.LAW | Want.CHECK, read=read)
+    solution = solve(priced_problem(line, quoted, task), job, start, want=Want.LAW | Want.CHECK, read=read)
     if isinstance(quoted, GivenPrices):
         own = None
         if part := solution.part:

@@ -195,7 +195,10 @@ def _solve_part(operator: Operator, watch: Watch, method: Method, request: _Requ
         iterate.vectors.pop(WEIGHTS, None)
     if Want.BIAS not in want:
         return Part(operator, watch, method, stage, None)
-    iterate.vectors.setdefault(BIAS, iterate.box.vector())
+    if BIAS not in iterate.vectors:
+        iterate.vectors[BIAS] = iterate.box.vector()
+    elif Want.CHECK in want and request.start and not _narrows_the_bracket(policy, iterate.bias):
+        iterate.bias.fill(0)
     if WEIGHTS not in iterate.vectors:
         _guess_weights(operator, iterate, policy.recurrent if general else None, method)
     if general:
@@ -208,6 +211,11 @@ def _solve_part(operator: Operator, watch: Watch, method: Method, request: _Requ
     if Want.LAW in want and Want.ROUGH not in want:
         _check_gain(policy, watch, proof.outcome)
     return Part(operator, watch, method, max(stage, proof.stage, key=list(Stage).index), proof)
+
+
+def _narrows_the_bracket(policy: FixedPolicy, bias: Floats) -> bool:
+    """A stored bias may be that of other prices, or of another line."""
+    return policy.bracket(bias).width < policy.reward_scale
 
 
 def _guess_weights(operator: Operator, iterate: Iterate, support: Marks | None, method: Method) -> None:

@@ -204,3 +204,12 @@ def map_prices(path: Path) -> Floats:
         return map_array(path / "policy.npy" if path.is_dir() else path)
     except OSError as error:
         raise InputError(f"{shown(path)}: cannot be read: {error.strerror}") from None
+
+
+def bias_beside(prices: object) -> Floats | None:
+    """The bias of the result folder whose policy.npy these prices map, if there is one."""
+    name = getattr(prices.local if isinstance(prices, StateArray) else prices, "filename", None)
+    if isinstance(name, str | Path) and Path(name).name == "policy.npy":
+        with suppress(InputError, OSError):
+            return map_array(Path(name).with_name("bias.npy"))
+    return None
