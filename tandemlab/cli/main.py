@@ -44,6 +44,8 @@ class _Commands(click.Group):
             from tandemlab.inputs.values import show, suggestion
 
             ctx.fail(f"no such command {show(cmd_name)}; {suggestion(cmd_name.lower(), COMMANDS)}")
+        # Deep inside other imports, NumPy's calls cross an edge of Python's frame stack, which costs 10 ms.
+        import_module("numpy")
         command: click.Command = import_module(f"tandemlab.cli.commands.{cmd_name}").command
         return command
 
