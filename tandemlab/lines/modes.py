@@ -44,6 +44,17 @@ class Transition(NamedTuple):
     fixed: Floats
 
 
+def _as_bytes(counts: Indices) -> list[bytes]:
+    return list(np.ascontiguousarray(counts).view(f"V{counts.shape[1] * counts.itemsize}").ravel().tolist())
+
+
+def _distinct(shifts: Indices) -> list[Shape]:
+    """The rows, in rising order. Along an axis, np.unique is slow."""
+    ordered = shifts[np.lexsort(shifts.T[::-1])]
+    new = np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))
+    return [tuple(shift) for shift in ordered[new[: len(ordered)]].tolist()]
+
+
 @dataclass(frozen=True)
 class Modes:
     servers: int
@@ -123,17 +134,16 @@ class Modes:
         down = counts[:, k:].sum(axis=1, keepdims=True)[:, : bool(self.failure_rate)]
         if not listed:
             return np.hstack([down, counts[:, [column for column in self._columns if column != k]]])
-        places = [self._places[row.tobytes()] for row in counts]
+        places = list(map(self._places.__getitem__, _as_bytes(counts)))
         return np.hstack([down, np.array(places, np.int64)[:, None]])
 
     @cached_property
     def _places(self) -> dict[bytes, int]:
         """Each mode's place in the list of those with as many servers down."""
         places, taken = {}, [0] * (self.servers + 1)
-        for row, down in zip(
-            self._counts, self._counts[:, self._phase_count :].sum(axis=1).tolist(), strict=True
-        ):
-            places[row.tobytes()] = taken[down]
+        downs = self._counts[:, self._phase_count :].sum(axis=1).tolist()
+        for row, down in zip(_as_bytes(self._counts), downs, strict=True):
+            places[row] = taken[down]
             taken[down] += 1
         return places
 
@@ -163,9 +173,9 @@ class Modes:
         # Counted modes shift alike for any number of servers, so one server shows all their kinds.
         changes = (self if listed else replace(self, servers=1))._changes(listed)
         kinds = (
-            (tuple(shift), completes, needs_work)
+            (shift, completes, needs_work)
             for _, shifts, _, _, completes, needs_work in changes
-            for shift in np.unique(shifts, axis=0).tolist()
+            for shift in _distinct(shifts)
         )
         return list(dict.fromkeys(kinds))
 
@@ -178,8 +188,8 @@ class Modes:
     def transitions(self) -> list[Transition]:
         found: dict[tuple[Shape, bool, bool], Transition] = {}
         for cells, shifts, servers, rate, completes, needs_work in self._changes(self._is_listed):
-            for shift in np.unique(shifts, axis=0) if self._is_listed else shifts[:1]:
-                key = tuple(shift.tolist()), completes, needs_work
+            for shift in _distinct(shifts if self._is_listed else shifts[:1]):
+                key = shift, completes, needs_work
                 if key not in found:
                     found[key] = Transition(*key, np.zeros(self.shape), np.zeros(self.shape))
                 rows = (shifts == shift).all(axis=1)

@@ -166,7 +166,8 @@ class LineRates:
         if not transition.needs_work:
             return np.asarray(transition.fixed[mode])
         fresh = self.axes.fresh(cells, station, blocked)
-        return np.where(fresh < 0, 0.0, transition.per_fresh[mode] * fresh + transition.fixed[mode])
+        by_fresh = transition.per_fresh[mode] * fresh if transition.per_fresh.any() else 0.0
+        return np.where(fresh < 0, 0.0, by_fresh + transition.fixed[mode])
 
     def _drains(self, station: int, place: int, cells: Cells) -> Floats:
         """1 in the impossible modes whose last coordinate above 0 is on this one of the station's axes."""
