@@ -10,8 +10,8 @@ from tandemlab.chain.box import Box
 from tandemlab.chain.events import Event
 from tandemlab.chain.local import LocalChain
 from tandemlab.chain.partition import Partition
-from tandemlab.chain.rough import HALF, floats, halves
 from tandemlab.chain.reach import Graph
+from tandemlab.chain.rough import HALF, floats, halves
 from tandemlab.chain.team import Team
 from tandemlab.solvers.direct import Elimination
 
@@ -53,7 +53,11 @@ def test_flood(shape, backward):
     rng, box = np.random.default_rng(2), Box(Partition.over(shape, 1), Team())
     shifts = [tuple(int(step) for step in rng.integers(-2, 3, len(shape))) for _ in range(6)]
     enabled = rng.random((6, *shape)) < 0.4
-    events = [Event(1, shift, diagonal=where * 1.0) for shift, where in zip(shifts, enabled, strict=True) if any(shift)]
+    events = [
+        Event(1, shift, diagonal=where * 1.0)
+        for shift, where in zip(shifts, enabled, strict=True)
+        if any(shift)
+    ]
     links, start = event_matrix(shape, events) > 0, rng.random(box.size) < 3 / box.size
     expected = start.copy()
     for _ in range(box.size):

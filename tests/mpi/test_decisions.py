@@ -2,11 +2,14 @@
 
 import sys
 from contextlib import suppress
+from unittest.mock import patch
 
 import pytest
 from numpy.testing import assert_allclose
 
 import tandemlab as tl
+from tandemlab.pricing.sojourn.laguerre import Stiffness
+from tandemlab.pricing.sojourn.line import Sojourns
 
 pytestmark = pytest.mark.mpi
 
@@ -55,6 +58,8 @@ def check(line, comm, folder):
         tl.evaluate(stiff, **given, comm=comm).sojourn_quantiles,
         tl.evaluate(stiff, **given).sojourn_quantiles,
     )
+    with patch.object(Sojourns, "_method", return_value="series"), patch.object(Stiffness, "lead", 0.8):
+        assert_allclose(tl.evaluate(line, **given, **how).sojourn_quantiles, true, rtol=1e-7)
 
 
 if __name__ == "__main__":

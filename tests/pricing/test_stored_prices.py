@@ -28,7 +28,9 @@ def test_the_stored_bias_saves_its_cycles(folder):
     assert len(stored) == 1 and stored.pop() < 0.7 * cycles(np.load(folder / "policy.npy"))
 
 
-@pytest.mark.parametrize("spoil", [lambda h: h * np.nan, lambda h: h * 1e200, lambda h: h[1:], lambda h: h > 0])
+@pytest.mark.parametrize(
+    "spoil", [lambda h: h * np.nan, lambda h: h * 1e200, lambda h: h[1:], lambda h: h > 0]
+)
 def test_a_useless_bias_is_passed_over(folder, spoil):
     np.save(folder / "bias.npy", spoil(np.load(folder / "bias.npy")))
     assert cycles(folder) == cycles(np.load(folder / "policy.npy"))

@@ -19,7 +19,8 @@ BAYS = tl.Line(stations={"rate": 2, "buffer": 8, "servers": 4, "service_scv": 0.
 # The worst case of a general chain: its axes are halved one at a time.
 STEPS = [(sign, axis) for sign in (1, -1) for axis in range(3)]
 SPEEDS = tl.KroneckerGenerator(
-    (80,) * 3, [tl.Event((2 - sign / 2) * 30**axis, sign * np.eye(3, dtype=int)[axis]) for sign, axis in STEPS]
+    (80,) * 3,
+    [tl.Event((2 - sign / 2) * 30**axis, sign * np.eye(3, dtype=int)[axis]) for sign, axis in STEPS],
 )
 # Chunks that do not grow with the line, and modules that are loaded on the way. BASE_BYTES allows for them.
 FIXED_BYTES = 6e6

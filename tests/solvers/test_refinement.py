@@ -44,6 +44,8 @@ def test_transient_states_stay_empty(rounds):
 
 
 def test_a_round_that_fails_costs_no_digits(rounds, monkeypatch):
-    monkeypatch.setattr("tandemlab.solvers.multilevel.refinement.FAST", type("Wild", (), {"overcorrection": 50}))
+    monkeypatch.setattr(
+        "tandemlab.solvers.multilevel.refinement.FAST", type("Wild", (), {"overcorrection": 50})
+    )
     check_law(tandem([8, 9, 7], [20] * 3, 18).generator(500))
     assert set(rounds) == {None}
