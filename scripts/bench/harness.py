@@ -68,8 +68,9 @@ class Bench:
             for _ in range(self.repeats)
         ]
         ours, theirs = (min(runs, key=lambda one: one.seconds) for runs in zip(*turns, strict=True))
-        if not math.isclose(ours.result["gain"], theirs.result["gain"], rel_tol=AGREEMENT):
-            raise SystemExit(f"the rival finds {theirs.result['gain']}, and this build {ours.result['gain']}")
+        key = "throughput" if task[0] == "throughput" else "gain"
+        if not math.isclose(ours.result[key], theirs.result[key], rel_tol=AGREEMENT):
+            raise SystemExit(f"the rival finds {theirs.result[key]}, and this build {ours.result[key]}")
         return ours, theirs
 
     def peer(self, name: str, subject: Model | int, gain: float | None) -> Run:

@@ -28,6 +28,10 @@ class Run:
     result: dict[str, Any]
     failure: str = ""
 
+    @property
+    def timed_out(self) -> bool:
+        return self.failure.startswith("over ")
+
 
 def run(command: Sequence[str], limit: float, folder: Path | None = None) -> Run:
     began = time.perf_counter()

@@ -32,6 +32,27 @@ SIX = {
 }
 """About a million states each, and no customers."""
 
+
+def _shop(*stations: Model) -> Model:
+    law = {"distribution": "exponential", "mean": 15}
+    customers = {"arrival_rate": 3, "reservation_price": law, "prices": list(range(10, 41, 5))}
+    return {"blocking": "after-service", "stations": list(stations), "customers": [customers]}
+
+
+def _machine(time: float, scv: float, **keys: float) -> Model:
+    return {"mean_service_time": time, "buffer": 8, "service_scv": scv, **keys}
+
+
+THREE_BAYS = _shop(_machine(3, 0.05, buffer=4, servers=3))
+"""Few states, and hundreds of kinds of move."""
+
+LONG_REPAIRS = _shop(
+    _machine(1, 0.5, mean_time_to_failure=5000, mean_time_to_repair=240),
+    _machine(0.1, 0.25, mean_time_to_failure=3000, mean_time_to_repair=480),
+    _machine(0.9, 0.5),
+)
+"""A repair lasts thousands of services."""
+
 PRICE = 500
 
 

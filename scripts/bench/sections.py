@@ -29,22 +29,18 @@ def _split(done: Run) -> tuple[str, str]:
 def race(bench: Bench) -> Rows:
     """A million states, against assembled PETSc with BiCGStab and ILU(0). Seconds, whole process."""
     yield "line", "tandemlab", "triads", "PETSc", "building", "solving", "ratio"
-    ratios = []
+    ratios, bound = [], ""
     for name, model in lines.TEN.items():
         ours = bench.ours(model)
         theirs = bench.peer("petsc", model, ours.result["gain"])
-        if not theirs.failure:
+        ratio = ""
+        if theirs.timed_out or not theirs.failure:
             ratios.append(theirs.seconds / ours.seconds)
-        yield (
-            name,
-            _seconds(ours),
-            _triads(bench, ours),
-            _seconds(theirs),
-            *_split(theirs),
-            "" if theirs.failure else f"{ratios[-1]:.1f}",
-        )
+            ratio = f"{'at least ' * theirs.timed_out}{ratios[-1]:.1f}"
+            bound = "at least " if theirs.timed_out else bound
+        yield name, _seconds(ours), _triads(bench, ours), _seconds(theirs), *_split(theirs), ratio
     if ratios:
-        yield f"geometric mean of {len(ratios)}", "", "", "", "", "", f"{geometric_mean(ratios):.1f}"
+        yield f"geometric mean of {len(ratios)}", "", "", "", "", "", f"{bound}{geometric_mean(ratios):.1f}"
 
 
 def peers(bench: Bench) -> Rows:
@@ -77,11 +73,10 @@ def kernel(bench: Bench) -> Rows:
         yield str(len(shape)), *(f"{figure:.2f}" for figure in (triad, ours, csr, ours / triad, csr / ours))
 
 
-def _sizes(bench: Bench, *models: Model, stored: bool = False) -> Rows:
+def _sizes(bench: Bench, *models: Model, repeats: int | None = None) -> Rows:
     yield "stations", "states", "seconds", "triads", "bytes a state", "cycles"
     for model in models:
-        out = ["--out", str(bench.folder / "result"), "--force"] * stored
-        done = bench.ours(model, "optimize", *out, repeats=1 if stored else None)
+        done = bench.ours(model, repeats=repeats)
         states = done.result["states"]
         costs = _seconds(done), _triads(bench, done), f"{done.peak_bytes / states:.0f}"
         yield str(len(model["stations"])), f"{states:,}", *costs, str(done.result["cycles"])
@@ -93,13 +88,13 @@ def size(bench: Bench) -> Rows:
 
 
 def uneven(bench: Bench) -> Rows:
-    """Ten million states, with uneven rates and buffers. The target is at most 80 bytes a state."""
+    """Ten million states, with uneven rates and buffers. The target is at most 38 bytes a state."""
     return _sizes(bench, *lines.UNEVEN.values())
 
 
 def capacity(bench: Bench) -> Rows:
-    """Five stations, buffers of 38 and of 48, once, with --out. It needs 24 GiB, and runs only when named."""
-    return _sizes(bench, lines.HUNDRED_MILLION, lines.THREE_HUNDRED_MILLION, stored=True)
+    """Five stations, with buffers of 38 and of 61, once. It needs 24 GiB, and runs only when named."""
+    return _sizes(bench, lines.HUNDRED_MILLION, lines.BILLION, repeats=1)
 
 
 def rival(bench: Bench) -> Rows:
@@ -109,6 +104,7 @@ def rival(bench: Bench) -> Rows:
         ("optimize", ["optimize"], lines.TEN),
         ("evaluate", ["evaluate", "--price", "500"], lines.TEN),
         ("optimize, uneven", ["optimize"], lines.UNEVEN),
+        ("throughput", ["throughput"], real_lines.SIX),
     ):
         ratios = []
         for name, model in models.items():
@@ -140,6 +136,29 @@ def commands(bench: Bench) -> Rows:
         yield name, _seconds(best), *cells[0], *cells[1]
     evaluating, comparing = (f"{geometric_mean(column):.2f}" for column in zip(*ratios, strict=True))
     yield "geometric mean", "", "", evaluating, "", comparing
+
+
+def stored(bench: Bench) -> Rows:
+    """`evaluate` at a stored optimum's prices, on ten million states. Seconds. The target is 1.5."""
+    yield "optimize", "evaluate", "ratio"
+    folder = str(bench.folder / "optimum")
+    bench.ours(lines.TEN_MILLION, "optimize", "--out", folder, "--force", repeats=1)
+    best, given = bench.ours(lines.TEN_MILLION), bench.ours(lines.TEN_MILLION, "evaluate", "--prices", folder)
+    if not math.isclose(given.result["gain"], best.result["gain"], rel_tol=AGREEMENT):
+        raise SystemExit(f"evaluate finds {given.result['gain']}, and optimize {best.result['gain']}")
+    yield _seconds(best), _seconds(given), f"{given.seconds / best.seconds:.2f}"
+
+
+def awkward(bench: Bench) -> Rows:
+    """Small lines with many kinds of move, or with stiff rates. Seconds, whole process."""
+    yield "line", "work", "states", "seconds"
+    for name, model, task in (
+        ("three bays", real_lines.THREE_BAYS, "optimize"),
+        ("long repairs", real_lines.LONG_REPAIRS, "evaluate --price 20"),
+        ("long repairs", real_lines.LONG_REPAIRS, "evaluate --price 20 --quantiles 0.5,0.95"),
+    ):
+        done = bench.ours(model, *task.split())
+        yield name, task, f"{done.result['states']:,}", _seconds(done)
 
 
 def derivatives(bench: Bench) -> Rows:
@@ -234,6 +253,8 @@ USUAL = (
     uneven,
     continuous,
     commands,
+    stored,
+    awkward,
     derivatives,
     real,
     line_solver,
