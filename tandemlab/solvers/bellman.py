@@ -17,7 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tandemlab import _kernels
-from tandemlab.chain.arrays import Floats, Precision, Shape
+from tandemlab.cached import cached_property
+from tandemlab.chain.arrays import Floats, Precision, Reals, Shape
 from tandemlab.chain.box import Box
 from tandemlab.chain.events import Event, at_rate
 from tandemlab.chain.local import LocalChain, Move
@@ -66,7 +67,7 @@ class Bellman:
         self._fixed, self._rewards, self._shared = fixed, rewards, [[Option(shared)]] * bool(shared)
         self._lay_out([*decisions, *self._shared])
         self.set_options(decisions)
-        self._open(np.float64)
+        self._precision: Precision = np.float64
 
     def _lay_out(self, decisions: Sequence[Decision]) -> None:
         links = [
@@ -115,18 +116,25 @@ class Bellman:
         )
         return _kernels.Offer(links, _tables(option.rewards), allowed, inside, menu, option.action, actions)
 
-    def _open(self, precision: Precision) -> None:
-        self._fields = [self.box.vector(0, precision) for _ in self._field_of]
+    @cached_property
+    def _fields(self) -> list[Reals]:
+        return [self.box.vector(0, self._precision) for _ in self._field_of]
+
+    @cached_property
+    def chain(self) -> LocalChain:
         fields = [
             Move(Event(1.0, shift), field) for shift, field in zip(self._field_of, self._fields, strict=True)
         ]
-        fixed = self._fixed.in_precision(precision)
+        fixed = self._fixed.in_precision(self._precision)
         moves = [*fields, *self._gated, *fixed.moves]
-        self.chain = fixed if len(moves) == len(fixed.moves) else LocalChain(self.box, moves, precision)
+        return fixed if len(moves) == len(fixed.moves) else LocalChain(self.box, moves, self._precision)
 
     def set_precision(self, precision: Precision) -> None:
-        if precision is not self.chain.precision:
-            self._open(precision)
+        """The new rates take no memory until they are needed."""
+        if precision is not self._precision:
+            self._precision = precision
+            for name in ("chain", "_fields"):
+                vars(self).pop(name, None)
 
     def rate_range(self) -> tuple[float, float]:
         tops = [link.top for options in self._decisions for option in options for link in option.links]

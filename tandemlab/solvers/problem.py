@@ -34,8 +34,9 @@ class Want(Flag):
 class Operator(Protocol):
     """One rank's part of T: the greatest of reward + Q h over the actions, found in double precision."""
 
-    chain: LocalChain
-    """Under the actions that were last set. Only corrections to the bias rest on it."""
+    @property
+    def chain(self) -> LocalChain:
+        """Under the actions that were last set. Only corrections to the bias rest on it."""
 
     @property
     def reward_scale(self) -> float:

@@ -197,8 +197,8 @@ def _solve_part(operator: Operator, watch: Watch, method: Method, request: _Requ
         return Part(operator, watch, method, stage, None)
     if BIAS not in iterate.vectors:
         iterate.vectors[BIAS] = iterate.box.vector()
-    elif Want.CHECK in want and request.start and not _narrows_the_bracket(policy, iterate.bias):
-        iterate.bias.fill(0)
+    elif Want.CHECK in want and request.start:
+        _keep_if_useful(policy, iterate.bias)
     if WEIGHTS not in iterate.vectors:
         _guess_weights(operator, iterate, policy.recurrent if general else None, method)
     if general:
@@ -213,9 +213,12 @@ def _solve_part(operator: Operator, watch: Watch, method: Method, request: _Requ
     return Part(operator, watch, method, max(stage, proof.stage, key=list(Stage).index), proof)
 
 
-def _narrows_the_bracket(policy: FixedPolicy, bias: Floats) -> bool:
-    """A stored bias may be that of other prices, or of another line."""
-    return policy.bracket(bias).width < policy.reward_scale
+def _keep_if_useful(policy: FixedPolicy, bias: Floats) -> None:
+    """A stored bias may be that of other prices or of another line, or carry a huge constant."""
+    with np.errstate(all="ignore"):
+        bias -= policy.chain.box.first_entry(bias)
+    if not policy.bracket(bias).width < policy.reward_scale:
+        bias.fill(0)
 
 
 def _guess_weights(operator: Operator, iterate: Iterate, support: Marks | None, method: Method) -> None:

@@ -36,5 +36,11 @@ def test_a_useless_bias_is_passed_over(folder, spoil):
     assert cycles(folder) == cycles(np.load(folder / "policy.npy"))
 
 
+@pytest.mark.parametrize("constant", [1e11, 1e15, 1e17])
+def test_a_constant_in_the_bias_does_not_widen_the_bracket(folder, constant):
+    np.save(folder / "bias.npy", np.load(folder / "bias.npy") + constant)
+    cycles(folder)
+
+
 def test_the_bias_of_another_line_changes_no_answer(folder):
     cycles(folder, tandem([8, 9, 6.9], [12] * 3, 18))

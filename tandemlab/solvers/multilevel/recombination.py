@@ -61,5 +61,15 @@ class Recombination:
             return np.asarray(newest)
         cosines = (self._products - np.outer(totals, totals) / self._blocks) / np.outer(sizes, sizes)
         ridge = RIDGES[self.past[-1].means.itemsize]
-        shares = np.linalg.solve(cosines + ridge * np.eye(len(sizes)), 1 / sizes) / sizes
+        shares = _solved(cosines + ridge * np.eye(len(sizes)), 1 / sizes) / sizes
         return np.asarray(shares / shares.sum())
+
+
+def _solved(matrix: Floats, side: Floats) -> Floats:
+    """For a few rows, and a positive definite matrix. LAPACK would map 32 MB, or else end the process."""
+    rows = np.column_stack([matrix, side])
+    for k in range(len(rows)):
+        pivot = rows[k] / rows[k, k]
+        rows -= rows[:, k, None] * pivot
+        rows[k] = pivot
+    return rows[:, -1]
