@@ -67,7 +67,7 @@ class Bellman:
         self._fixed, self._rewards, self._shared = fixed, rewards, [[Option(shared)]] * bool(shared)
         self._lay_out([*decisions, *self._shared])
         self.set_options(decisions)
-        self._precision: Precision = np.float64
+        self._open(np.float64)
 
     def _lay_out(self, decisions: Sequence[Decision]) -> None:
         links = [
@@ -129,12 +129,15 @@ class Bellman:
         moves = [*fields, *self._gated, *fixed.moves]
         return fixed if len(moves) == len(fixed.moves) else LocalChain(self.box, moves, self._precision)
 
-    def set_precision(self, precision: Precision) -> None:
+    def _open(self, precision: Precision) -> None:
         """The new rates take no memory until they are needed."""
+        self._precision = precision
+        for name in ("chain", "_fields"):
+            vars(self).pop(name, None)
+
+    def set_precision(self, precision: Precision) -> None:
         if precision is not self._precision:
-            self._precision = precision
-            for name in ("chain", "_fields"):
-                vars(self).pop(name, None)
+            self._open(precision)
 
     def rate_range(self) -> tuple[float, float]:
         tops = [link.top for options in self._decisions for option in options for link in option.links]

@@ -24,6 +24,7 @@ class Status(Enum):
     SOLVED = "It is as close as was asked"
     AT_FLOOR = "Round-off keeps the bracket wider than was asked, but it is an answer"
     NO_BIAS_FITS = "No bias fits double precision"
+    HIDDEN = "Round-off hides the residual, but the correction may be good"
     NEEDS_DOUBLE = "Single precision hides the residual"
     STALLED = "The steps stalled"
     OVERDUE = "The steps took too long"

@@ -75,9 +75,13 @@ class PolicyIteration:
         self.bias.fill(0)
         self.best_width, self._halved = math.inf, (self.steps, math.inf)
 
-    def run(self, corrector: Corrector, tactics: Tactics) -> Status:
-        """Take steps until the bracket is as narrow as was asked or as it gets, or until one fails."""
+    def run(self, corrector: Corrector, tactics: Tactics, last_precision: bool = False) -> Status:
+        """Take steps until the bracket is as narrow as was asked or as it gets, or until one fails.
+
+        In the `last_precision` that there is room for, a step is taken even if round-off hides its residual.
+        """
         status, posed = self._judge(tactics, previous_width=math.inf), None
+        hidden_at, idle = math.inf, 0
         opening = [share * self.crossing_rate for share in tactics.opening if self.operator.has_choices]
         opening = [shift for shift in opening if shift > self.operator.discount]
         while status is Status.OPEN:
@@ -91,15 +95,23 @@ class PolicyIteration:
                 self.operator, self.bias, corrector.b, extent, tactics.blending * self.best_width
             )
             delta = corrector.correction(posed, self._goal(tactics), shift)
-            if delta.status is not Status.SOLVED:
+            if delta.status is Status.HIDDEN:
+                # The next step removes the round-off, and shows whether this one has gained.
+                if not (last_precision and self.best_width < LEAST_PROGRESS * hidden_at):
+                    return Status.NEEDS_DOUBLE
+                hidden_at = self.best_width
+            elif delta.status is not Status.SOLVED:
                 return delta.status
             delta.add_to(self.bias)
-            before, widest = (self.low, self.high), tactics.most_widening * self.best_width
+            before, best = (self.low, self.high), self.best_width
             previous, posed = self.width, self._posed_at_once(corrector, tactics, delta.expected)
             status = Status.OPEN if posed else self._judge(tactics, previous_width=previous)
-            if self.width > widest:
+            if self.width > tactics.most_widening * best:
                 delta.add_to(self.bias, -1)
                 self.low, self.high = before
+                return Status.STALLED
+            idle = 0 if self.width < best else idle + 1
+            if status is Status.OPEN and idle > tactics.most_idle:
                 return Status.STALLED
             if self.width <= previous:
                 self.shift, opening = self.shift / HORIZON_GROWTH, opening[1:]

@@ -207,7 +207,7 @@ def _by_cycles(iteration: PolicyIteration, method: Method) -> Proof:
     def run(tactics: Tactics, precision: Precision) -> Status:
         corrector = ByCycles(iteration.operator, iteration.watch, tactics, precision, method.spare_vectors)
         with closing(corrector):
-            status = iteration.run(corrector, tactics)
+            status = iteration.run(corrector, tactics, method.single_only)
             corrector.return_weights()
             return status
 

@@ -43,7 +43,7 @@ BROAD = 100
 
 SMOOTHING = Smoothing(sweeps=5, cancelled_flux=0.7, damping=1.0, passes=3, history=3, patience=6)
 # That overshoots where one axis is far longer than the others, or far slower.
-MILD_SMOOTHING = replace(SMOOTHING, sweeps=8, cancelled_flux=0.3, patience=30)
+MILD_SMOOTHING = replace(SMOOTHING, sweeps=8, cancelled_flux=0.5, history=5, patience=60)
 CAREFUL_SMOOTHING = Smoothing(sweeps=4, cancelled_flux=0.0, damping=0.8, passes=0, history=5, patience=400)
 
 # A cycle's own rounding changes probabilities by about this much.

@@ -6,6 +6,7 @@ import networks
 import numpy as np
 import pytest
 from control.by_hand import CRITERIA, ByHand, chain, figure, prove
+from control.shared_server import shared_server
 from enumerated import line_chain, optimal_gain, stationary_law, tandem
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -175,3 +176,10 @@ def test_an_epidemic_that_dies_out_has_no_gain_and_needs_no_elimination():
     assert (best.gain, best.method) == (0, "krylov")
     reached = ~np.isnan(best.bias)
     assert_allclose(ByHand(epidemic)(np.nan_to_num(best.bias))[reached], 0, atol=1e-8)
+
+
+def test_policies_that_go_round_in_a_circle_soon_get_careful_steps():
+    process = shared_server(200)
+    found = tl.optimize(process, threads=1)
+    prove(process, found)
+    assert found.cycles < 600

@@ -13,6 +13,7 @@ import networks
 import numpy as np
 import pytest
 from control.by_hand import figure, prove
+from control.shared_server import shared_server
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import expm
 
@@ -55,6 +56,15 @@ def test_folders_and_refusals(check, ranks):
 
 def test_actions_that_are_spread_in_different_ways(check):
     check(2, "unlike_spreads")
+
+
+def test_a_krylov_method_is_as_good_on_ranks(check):
+    check(2, "careful_steps")
+
+
+def careful_steps(comm, folder):
+    found = tl.optimize(shared_server(120), comm=comm)
+    assert found.gain == pytest.approx(tl.optimize(shared_server(120)).gain, rel=2e-8) and found.cycles < 700
 
 
 def cut_axes(array, comm):

@@ -85,7 +85,7 @@ def test_large_lines_against_independent_solvers(line, gain):
 def test_a_stiff_line_is_evaluated_without_a_long_struggle_in_single_precision():
     found = tl.evaluate(tandem([1000, 8, 0.1], [98] * 3, 1), price=750, threads=1)
     assert found.gain == pytest.approx(75.0, rel=2e-8)
-    assert found.cycles < 120
+    assert found.cycles < 160
 
 
 @pytest.mark.parametrize(

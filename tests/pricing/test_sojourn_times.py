@@ -114,6 +114,18 @@ def test_long_repairs_take_a_short_series_and_no_long_stepping(monkeypatch):
     assert_allclose(found, quantiles(line, levels), rtol=1e-8)
 
 
+@pytest.mark.parametrize("limit", ["memory_per_rank", "process_memory"])
+def test_without_room_for_the_factors_ticks_take_over(monkeypatch, limit):
+    line = line_of(*[{"rate": 2, "buffer": 30, "failure_rate": 1e-4, "repair_rate": 1e-3}] * 2)
+    made, series = [], methods.Series
+    monkeypatch.setattr(methods, "Series", lambda *given: made.append(series(*given)) or made[-1])
+    monkeypatch.setattr(methods, "SERIES_SET_UP", 0)
+    roomy = quantiles(line, [0.5, 0.99])
+    monkeypatch.setattr(methods, limit, lambda *_: methods.BASE_BYTES)
+    assert_allclose(quantiles(line, [0.5, 0.99]), roomy, rtol=1e-7)
+    assert len(made) == 1
+
+
 def test_a_station_that_takes_no_time_only_adds_its_places():
     stiff = line_of({"rate": 1e12, "buffer": 3}, {"rate": 1.2, "buffer": 4})
     assert_allclose(quantiles(stiff), quantiles(line_of({"rate": 1.2, "buffer": 8})), rtol=1e-8)

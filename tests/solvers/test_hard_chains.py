@@ -68,3 +68,18 @@ def test_a_network_whose_fast_moves_go_upward():
     mean = tl.average_reward(network(127), customers(127), method="krylov")
     assert mean.gain == pytest.approx(np.sum(law * customers(127)), rel=1e-8)
     assert mean.cycles < 200
+
+
+@pytest.mark.parametrize("shape", [(787, 5), (300, 8)])
+def test_fast_moves_along_a_diagonal_keep_their_known_law(shape):
+    i, j = np.indices(shape) / np.reshape(shape, (2, 1, 1))
+    energy = -0.7 * i + 0.5 * j + 0.2 * (i - j) ** 2
+    events = [
+        tl.Event(
+            rate, shift, diagonal=np.exp(-(np.roll(energy, np.negative(shift), (0, 1)) - energy).clip(0))
+        )
+        for (a, b), rate in [((1, 0), 1), ((0, 1), 1.3), ((1, 1), 70)]
+        for shift in [(a, b), (-a, -b)]
+    ]
+    law = tl.stationary(tl.KroneckerGenerator(shape, events), method="krylov").gather()
+    assert law == pytest.approx(np.exp(-energy) / np.exp(-energy).sum(), rel=1e-7)

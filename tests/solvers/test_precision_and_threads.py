@@ -182,3 +182,22 @@ def test_cores_that_the_launcher_has_dealt_out_are_not_divided_again(
     monkeypatch.setattr(os, "environ", {})
     monkeypatch.setattr(os, "sched_getaffinity", lambda pid: set(range(launchers if pid else own)))
     assert usable_cores(tmp_path / "none", tmp_path, copies=4) == cores
+
+
+def test_without_room_for_doubles_steps_that_round_off_hides_still_count(monkeypatch):
+    stations = [
+        tl.Station(rate=6.8, buffer=15),
+        tl.Station(rate=0.0622, buffer=150, servers=8),
+        tl.Station(rate=0.00108, buffer=8, failure_rate=3.97e-6, repair_rate=0.00224),
+        tl.Station(rate=5.47, buffer=0),
+        tl.Station(rate=1.11, buffer=0, servers=8),
+    ]
+    customers = [
+        tl.Customers(arrival_rate=rate, reservation_price=tl.Exponential(mean), prices=[0.7, 1, 1.4, 2, 3])
+        for rate, mean in [(0.00208, 1), (0.00218, 2)]
+    ]
+    line = tl.Line(stations=stations, customers=customers)
+    double = tl.optimize(line, backend="scipy", threads=1)
+    monkeypatch.setattr(method, "memory_per_rank", lambda team, working: tl.plan(line).bytes_per_rank - 1)
+    single = tl.optimize(line, threads=1)
+    assert single.gain == pytest.approx(double.gain, rel=2e-8) and single.cycles < 900

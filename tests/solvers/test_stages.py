@@ -21,8 +21,8 @@ def crowded(knee, capacity, prices, *others):
 
 def ragged_prices():
     """Next to nobody enters when the line holds an odd number of customers."""
-    customers = tl.Customers(arrival_rate=3, reservation_price=tl.Uniform(0, 20))
-    line = tl.Line(stations=[{"rate": 1.1, "buffer": 60}, {"rate": 1, "buffer": 60}], customers=customers)
+    customers = tl.Customers(arrival_rate=10, reservation_price=tl.Uniform(0, 20))
+    line = tl.Line(stations=[{"rate": 1.1, "buffer": 40}, {"rate": 1, "buffer": 40}], customers=customers)
     prices = np.where(np.indices(line.shape).sum(axis=0) % 2, 19.9999, 1.0)[None]
     return tl.evaluate(line, prices=prices, method="krylov"), tl.evaluate(
         line, prices=prices, method="direct"

@@ -35,16 +35,20 @@ from tandemlab.pricing.sojourn.distribution import (
 from tandemlab.pricing.sojourn.laguerre import TERM_COST, Series, Stiffness, TicksThenSeries
 from tandemlab.pricing.sojourn.squaring import Squares
 from tandemlab.pricing.sojourn.stepping import by_stepping
+from tandemlab.solvers.footprint import BASE_BYTES
 from tandemlab.solvers.job import Job
 from tandemlab.solvers.journal import Kind
+from tandemlab.solvers.memory import memory_per_rank, process_memory
 from tandemlab.solvers.solve import Part
 from tandemlab.solvers.time.clock import MOST_SQUARED, OVERRUN, most_ticks, squares_pay
 
 TASK = "sojourn times"
 # A box may have this many cells for each possible one, and is then still searched for them.
 SPARSEST = 50
-# A series factors the matrix of so many cells at most, in about 600 MB.
+# A series factors the matrix of so many cells at most.
 MOST_FACTORED = 1_000_000
+# That takes so many bytes for each cell. SuperLU reserves as much address space for each of a cell's rates.
+FACTOR_BYTES = 800
 # It subtracts, and so keeps seven digits of no smaller tail.
 LEAST_SERIES_TAIL = 1e-6
 # Its set-up takes about as long as ticks on so many states in all.
@@ -68,7 +72,15 @@ class Sojourns:
 
     def __init__(self, line: Line, levels: Sequence[float], job: Job) -> None:
         self._line, self._axes, self._levels, self._job = line, Axes.of(line), levels, job
+        self._may_factor = self._axes.states <= MOST_FACTORED and self._has_room_to_factor()
         self._method(lone_passage(line), fastest_events(line), job.team.size)
+
+    def _has_room_to_factor(self) -> bool:
+        """Collective. In any cell, a station has at most three moves."""
+        team, need = self._job.team, FACTOR_BYTES * self._axes.states
+        reserved = need * (2 + 3 * len(self._line.stations))
+        fits = BASE_BYTES + need <= memory_per_rank(team, team.size)
+        return not team.max(not fits or BASE_BYTES + reserved > process_memory())
 
     @cached_property
     def _cells(self) -> Any:
@@ -89,7 +101,7 @@ class Sojourns:
         if states <= SPARSEST * MOST_SQUARED and squares_pay(len(self._cells), states, ticks, ranks):
             return "squares"
         method: Literal["series", "ticks"] = "ticks"
-        if states <= MOST_FACTORED and min(*levels, 1 - max(levels)) >= LEAST_SERIES_TAIL:
+        if self._may_factor and min(*levels, 1 - max(levels)) >= LEAST_SERIES_TAIL:
             # Every rank sums the whole series.
             cost = (self._stiffness(top_rate).cost + SERIES_SET_UP / states) * ranks
             method, ticks = ("series", cost) if cost < ticks else (method, ticks)

@@ -57,10 +57,12 @@ class OwnBackend:
         system, box = self._system, self._system.box
         x, r = system.x, self._vectors[0]
         x[-1] += length * direction[-1]
-        least, most = box.team.span(*_kernels.combine(x[:-1], 1, length, direction)[:2])
+        least, most, _, _ = _kernels.combine(x[:-1], 1, length, direction)
         low, high, _, _ = _kernels.combine(r[:-1], 1, -length, image)
-        spread = system.spread_of(r) if box.has_halo else high - low
-        return stopping.ends_at(spread) or stopping.is_hidden(most - least)
+        if box.has_halo:
+            # The kernel's ranges take in the halo beyond the box, which may hold anything.
+            (least, most), (low, high) = box.range(x), box.range(r)
+        return stopping.ends_at(high - low) or stopping.is_hidden(most - least)
 
     def close(self) -> None:
         pass

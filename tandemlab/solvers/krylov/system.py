@@ -75,7 +75,7 @@ class Stopping:
         if self._is_useful():
             return Status.SOLVED
         if self._round_off and (not math.isfinite(self.spread) or self.is_hidden(NEAR_ROUND_OFF * span())):
-            return Status.NEEDS_DOUBLE
+            return Status.HIDDEN if self.spread < self._first / USEFUL else Status.NEEDS_DOUBLE
         return Status.STALLED
 
 

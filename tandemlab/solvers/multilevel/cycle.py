@@ -73,6 +73,7 @@ class Preconditioner:
                     level.choose_coarsening(weights, self._tactics.strong)
                     self._both_ways |= not self.finest.halves_all
                 self._coarsen(level, weights)
+        finest.box.clear_halo(scratch)
 
     def _sweeps_on(self, level: Level) -> Sweeps:
         if not level.chain.box.partition.lumps:

@@ -69,6 +69,8 @@ class Tactics:
     """
     most_widening: float = 100
     """A step may widen the bracket, and the next one mend it. Past this many times the best, it fails."""
+    most_idle: float = math.inf
+    """Rough steps may send the policies round in a circle. So many may pass without a new best bracket."""
     round_offs: float = 8
     """A bracket within this many round-offs, which a step no longer narrows, is as narrow as it gets."""
 
@@ -122,6 +124,7 @@ SWITCHING = replace(
     patience=12,
     halves=False,
     opening=(3, 0.3),
+    most_idle=20,
     forcing=0.2,
     strong=0.08,
 )
