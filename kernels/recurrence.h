@@ -53,7 +53,9 @@ INLINE void scan_chunk(const vec *knowns, const vec *gains, const int count, con
             int p = direction > 0 ? n : LANES / SCANNED - 1 - n;
             strip done = knowns.strips[p] + gains.strips[p] * carry;
             memcpy(x + u * LANES + p * SCANNED, &done, sizeof done);
-            carry = repeated(done[direction > 0 ? SCANNED - 1 : 0]);
+            /* Not read from `done`, so that the next carry waits for one operation alone. */
+            const int end = direction > 0 ? SCANNED - 1 : 0;
+            carry = repeated(knowns.strips[p][end]) + repeated(gains.strips[p][end]) * carry;
         }
     }
     *last = carry;
@@ -87,6 +89,9 @@ static __attribute__((noinline)) void step_entries(const Row *row, const Recurre
     if (direction > 0) step_towards(row, next, n, 1, x);
     else step_towards(row, next, n, -1, x);
 }
+
+/* A pass waits for the stores of the one before. With few links or short vectors, going entry by entry is quicker. */
+INLINE int passes_pay(int nears) { return nears * LANES > 16; }
 
 /* Each pass leaves out the paths with one more near move, so most moves must be of other kinds. */
 #define MOST_NEAR_SHARE 0.6

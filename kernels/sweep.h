@@ -78,7 +78,7 @@ INLINE void sweep_chunk(const Sweep s, const Row *row, const Row *leaving, int64
     }
     if (kind == NOTHING_NEAR) UNROLL for (int u = 0; u < count; u++) store(x + u * LANES, known[u]);
     else if (kind == ONE_ADJACENT) scan_chunk(known, gain[0], count, direction, last, x);
-    else if (s.passes && soon_forgets(row, next, count / 2)) pass_chunk(row, next, count, s.passes, x);
+    else if (s.passes && passes_pay(nears) && soon_forgets(row, next, count / 2)) pass_chunk(row, next, count, s.passes, x);
     else step_entries(row, next, count * LANES, direction, x);
 }
 

@@ -140,9 +140,9 @@ def test_passes_tend_to_the_exact_order(case, transposed):
 
 def test_passes_stand_in_only_where_other_moves_are_frequent():
     def gap(last_rate):
-        events = tandem([1, 1, 1, 1, last_rate, last_rate], [2] * 6, 3).generator(500).events
-        chain = LocalChain.of(events, Box(Partition.over((4,) * 6, 1), Team()))
-        exact, passed = np.random.default_rng(0).normal(size=(1, 4**6)).repeat(2, axis=0)
+        events = tandem([1] * 9 + [last_rate] * 3, [0] * 12, 3).generator(500).events
+        chain = LocalChain.of(events, Box(Partition.over((2,) * 12, 1), Team())).in_precision(np.float32)
+        exact, passed = np.random.default_rng(0).standard_normal((1, 2**12), np.float32).repeat(2, axis=0)
         chain.sweep(exact, 0.0, chain.vector(), 0.0, 0.1)
         chain.sweep(passed, 0.0, chain.vector(), 0.0, 0.1, passes=3)
         return np.sqrt(np.mean((exact - passed) ** 2))
