@@ -83,3 +83,14 @@ def test_fast_moves_along_a_diagonal_keep_their_known_law(shape):
     ]
     law = tl.stationary(tl.KroneckerGenerator(shape, events), method="krylov").gather()
     assert law == pytest.approx(np.exp(-energy) / np.exp(-energy).sum(), rel=1e-7)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::tandemlab.AccuracyWarning")
+def test_a_steep_first_guess_does_not_overflow_a_coarse_level():
+    stations = [
+        tl.Station(rate=8.3426, buffer=333, repair_rate=0.12493, failure_rate=0.00089316),
+        tl.Station(rate=0.95215, buffer=598, repair_rate=0.40939, failure_rate=0.13067),
+    ]
+    buyers = tl.Customers(arrival_rate=0.14159, reservation_price=tl.Exponential(10))
+    line = tl.Line(stations=stations, customers=buyers, blocking="after-service")
+    assert tl.evaluate(line, 10, method="krylov").throughput == pytest.approx(0.14159 / np.e, rel=1e-8)

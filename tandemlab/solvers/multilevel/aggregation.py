@@ -169,6 +169,9 @@ class Aggregation:
             np.copyto(before, mass)
             for _ in range(level.repeats):
                 self._visit(coarse, mass, how, how.sweeps_below(level))
+                # Under steep weights a block may be all but a trap, and one sweep adds a hundred decades.
+                if (total := coarse.chain.box.total(mass)) > 2 * TOTAL:
+                    np.maximum(mass * (TOTAL / total), FLOOR, out=mass)
             mass /= before
         return down, mass
 
