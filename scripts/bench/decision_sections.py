@@ -10,7 +10,7 @@ from statistics import geometric_mean
 
 from bench.decision_peers import PEERS
 from bench.decision_solves import CASES, HORIZONS, LARGE, MILLION, RACE, YARDSTICK
-from bench.harness import AGREEMENT, OWN_LIMIT, Bench, Rows
+from bench.harness import OWN_LIMIT, Bench, Rows, must_agree
 from bench.processes import Run, run
 
 SCRIPTS = Path(__file__).resolve().parents[1]
@@ -86,8 +86,8 @@ def _peer(name: str, gain: float, limit: float) -> Run:
     """The limit is on the solve alone, and the peer's own alarm keeps it."""
     width = TOLERANCE * abs(gain)
     done = _program("decision_peers", name, CASES[RACE].size, width, limit, limit=limit + OWN_LIMIT)
-    if not done.failure and not math.isclose(done.result["gain"], gain, rel_tol=AGREEMENT):
-        raise SystemExit(f"{name} finds the gain {done.result['gain']}, and tandemlab {gain}")
+    if not done.failure:
+        must_agree(name, done.result["gain"], gain)
     return done
 
 

@@ -27,6 +27,12 @@ OWN_LIMIT = 3600
 LINE_PYTHON = Path(__file__).resolve().parents[2] / "build/line-venv/bin/python"
 
 
+def must_agree(name: str, found: float, expected: float, within: float = AGREEMENT) -> None:
+    """A time counts only for the right answer."""
+    if not math.isclose(found, expected, rel_tol=within):
+        raise SystemExit(f"{name} finds {found}, where {expected} is expected")
+
+
 def apart(work: Callable[..., T], *arguments: object) -> T:
     """In another process, since every later child would report this one's peak memory as its own."""
     with ProcessPoolExecutor(1) as child:
@@ -69,8 +75,7 @@ class Bench:
         ]
         ours, theirs = (min(runs, key=lambda one: one.seconds) for runs in zip(*turns, strict=True))
         key = "throughput" if task[0] == "throughput" else "gain"
-        if not math.isclose(ours.result[key], theirs.result[key], rel_tol=AGREEMENT):
-            raise SystemExit(f"the rival finds {theirs.result[key]}, and this build {ours.result[key]}")
+        must_agree("the rival", theirs.result[key], ours.result[key])
         return ours, theirs
 
     def peer(self, name: str, subject: Model | int, gain: float | None) -> Run:
@@ -78,6 +83,6 @@ class Bench:
         python = str(LINE_PYTHON) if name == "line" and LINE_PYTHON.exists() else sys.executable
         done = run([python, "-P", str(Path(__file__).with_name("peers.py")), name, argument], self.limit)
         agreement = LOOSE_AGREEMENT if name.startswith(("storm", "line")) else AGREEMENT
-        if gain and not done.failure and not math.isclose(done.result["gain"], gain, rel_tol=agreement):
-            raise SystemExit(f"{name} finds the gain {done.result['gain']}, and tandemlab {gain}")
+        if gain and not done.failure:
+            must_agree(name, done.result["gain"], gain, agreement)
         return done

@@ -27,10 +27,7 @@ class Run:
     """Of the largest process that the command started on this machine."""
     result: dict[str, Any]
     failure: str = ""
-
-    @property
-    def timed_out(self) -> bool:
-        return self.failure.startswith("over ")
+    timed_out: bool = False
 
 
 def run(command: Sequence[str], limit: float, folder: Path | None = None) -> Run:
@@ -57,7 +54,9 @@ def run(command: Sequence[str], limit: float, folder: Path | None = None) -> Run
         timer.cancel()
     child.returncode, seconds = os.waitstatus_to_exitcode(status), time.perf_counter() - began
     peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    if child.returncode and seconds >= limit:
+        return Run(seconds, peak, {}, f"over {limit:g} s", timed_out=True)
     if child.returncode:
-        return Run(seconds, peak, {}, f"over {limit:g} s" if seconds >= limit else f"exit {child.returncode}")
+        return Run(seconds, peak, {}, f"exit {child.returncode}")
     result = json.loads(printed[printed.index("{") :]) if "{" in printed else {}
     return Run(seconds, peak, result, result.get("failure", ""))

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import math
 import sys
 from statistics import geometric_mean
 
 from bench import lines, product, real_lines, splits
-from bench.harness import AGREEMENT, Bench, Rows, apart
+from bench.harness import AGREEMENT, Bench, Rows, apart, must_agree
 from bench.lines import Model
 from bench.processes import Run
 
@@ -144,8 +143,7 @@ def stored(bench: Bench) -> Rows:
     folder = str(bench.folder / "optimum")
     bench.ours(lines.TEN_MILLION, "optimize", "--out", folder, "--force", repeats=1)
     best, given = bench.ours(lines.TEN_MILLION), bench.ours(lines.TEN_MILLION, "evaluate", "--prices", folder)
-    if not math.isclose(given.result["gain"], best.result["gain"], rel_tol=AGREEMENT):
-        raise SystemExit(f"evaluate finds {given.result['gain']}, and optimize {best.result['gain']}")
+    must_agree("evaluate", given.result["gain"], best.result["gain"])
     yield _seconds(best), _seconds(given), f"{given.seconds / best.seconds:.2f}"
 
 
@@ -167,8 +165,7 @@ def derivatives(bench: Bench) -> Rows:
     model = lines.TEN["six"]
     best, given = bench.ours(model), bench.ours(model, "evaluate", "--price", "500")
     slopes = bench.ours(model, "sensitivity", "--no-differences")
-    if not math.isclose(slopes.result["value"], best.result["gain"], rel_tol=AGREEMENT):
-        raise SystemExit(f"sensitivity finds {slopes.result['value']}, and optimize {best.result['gain']}")
+    must_agree("sensitivity", slopes.result["value"], best.result["gain"])
     ratio = slopes.seconds / (best.seconds + given.seconds)
     yield "six", _seconds(best), _seconds(given), _seconds(slopes), f"{ratio:.2f}"
 

@@ -17,7 +17,7 @@ from tandemlab.solvers.iterate import Iterate
 from tandemlab.solvers.multilevel.levels import Level
 from tandemlab.solvers.multilevel.refinement import Refinement
 from tandemlab.solvers.problem import Problem, Want
-from tandemlab.solvers.stationary import CAREFUL_SMOOTHING, SMOOTHING, LawIteration
+from tandemlab.solvers.stationary import MOST_HISTORY, SMOOTHING, LawIteration
 
 # The interpreter with NumPy and SciPy, and what MPI and PETSc add to it.
 BASE_BYTES, MPI_BYTES = 70e6, 60e6
@@ -54,7 +54,7 @@ def _law_bytes(problem: Problem, partition: Partition) -> tuple[float, float]:
 
     history = SMOOTHING.history
     single = Refinement.bytes_per_state(history) + _coarse_bytes(problem, partition, np.float32, history)
-    return cycles(CAREFUL_SMOOTHING.history), cycles(0) + single
+    return cycles(MOST_HISTORY), cycles(0) + single
 
 
 def _coarse_bytes(problem: Problem, partition: Partition, precision: Precision, spare: int) -> float:

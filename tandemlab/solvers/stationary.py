@@ -45,6 +45,7 @@ SMOOTHING = Smoothing(sweeps=5, cancelled_flux=0.7, damping=1.0, passes=3, histo
 # That overshoots where one axis is far longer than the others, or far slower.
 MILD_SMOOTHING = replace(SMOOTHING, sweeps=8, cancelled_flux=0.5, history=5, patience=60)
 CAREFUL_SMOOTHING = Smoothing(sweeps=4, cancelled_flux=0.0, damping=0.8, passes=0, history=5, patience=400)
+MOST_HISTORY = max(how.history for how in (SMOOTHING, MILD_SMOOTHING, CAREFUL_SMOOTHING))
 
 # A cycle's own rounding changes probabilities by about this much.
 ROUND_OFF = 1e-12
@@ -131,7 +132,7 @@ class LawIteration:
         """Cycle until x balances. That leaves each state's outflow known."""
         watch = self._watch
         watch.target = max(target, ROUND_OFF)
-        best, cycles_at_best, refined = math.inf, watch.cycles, False
+        best, cycles_at_best, just_refined = math.inf, watch.cycles, False
         while watch.cycles < min(cycles_at_best + how.patience, self._most_cycles):
             watch.error = step = self._cycle(how if self._recombines else replace(how, history=0))
             if step <= watch.target:
@@ -148,8 +149,9 @@ class LawIteration:
                 best, cycles_at_best = watch.error, watch.cycles
             watch.pause()
             if not self._recombines and watch.target < step < LINEAR_BELOW:
-                refined = not refined and self._refine(how)
-                self._recombines, cycles_at_best = not refined, watch.cycles
+                # A refined law gets one plain cycle to show that it balances.
+                just_refined = not just_refined and self._refine(how)
+                self._recombines, cycles_at_best = not just_refined, watch.cycles
         cause = f"after {watch.cycles} cycles the probabilities are still off by {watch.error:.1e}"
         raise failure(watch, cause, Stalled)
 

@@ -138,10 +138,31 @@ def test_passes_tend_to_the_exact_order(case, transposed):
     assert_allclose(swept(64), swept(0), rtol=1e-11, atol=1e-11)
 
 
+def short_axes(last_rate):
+    """In single precision, with enough moves within a vector for passes to pay on any processor."""
+    events = tandem([1] * 9 + [last_rate] * 3, [0] * 12, 3).generator(500).events
+    return LocalChain.of(events, Box(Partition.over((2,) * 12, 1), Team())).in_precision(np.float32)
+
+
+@pytest.mark.parametrize("transposed", [False, True])
+def test_few_passes_miss_the_exact_order_and_many_reach_it(transposed):
+    chain, x = short_axes(1), np.random.default_rng(0).uniform(1, 2, 2**12).astype(np.float32)
+
+    def swept(passes):
+        y = x.copy()
+        if transposed:
+            chain.transposed_sweep(y, 0.8, 0.0, 0.0, False, passes)
+        else:
+            chain.sweep(y, 0.25, x, 0.0, 0.5, False, 0.8, passes)
+        return y
+
+    assert np.abs(swept(1) / swept(0) - 1).max() > 1e-3
+    assert_allclose(swept(64), swept(0), rtol=1e-5)
+
+
 def test_passes_stand_in_only_where_other_moves_are_frequent():
     def gap(last_rate):
-        events = tandem([1] * 9 + [last_rate] * 3, [0] * 12, 3).generator(500).events
-        chain = LocalChain.of(events, Box(Partition.over((2,) * 12, 1), Team())).in_precision(np.float32)
+        chain = short_axes(last_rate)
         exact, passed = np.random.default_rng(0).standard_normal((1, 2**12), np.float32).repeat(2, axis=0)
         chain.sweep(exact, 0.0, chain.vector(), 0.0, 0.1)
         chain.sweep(passed, 0.0, chain.vector(), 0.0, 0.1, passes=3)

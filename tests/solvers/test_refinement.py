@@ -1,5 +1,7 @@
 """Laws that are refined in single precision, against elimination."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from enumerated import tandem
@@ -7,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import tandemlab as tl
 from tandemlab.solvers.multilevel.refinement import Refinement
+from tandemlab.solvers.multilevel.tactics import FAST
 
 
 @pytest.fixture
@@ -44,8 +47,6 @@ def test_transient_states_stay_empty(rounds):
 
 
 def test_a_round_that_fails_costs_no_digits(rounds, monkeypatch):
-    monkeypatch.setattr(
-        "tandemlab.solvers.multilevel.refinement.FAST", type("Wild", (), {"overcorrection": 50})
-    )
+    monkeypatch.setattr("tandemlab.solvers.multilevel.refinement.FAST", replace(FAST, overcorrection=50))
     check_law(tandem([8, 9, 7], [20] * 3, 18).generator(500))
     assert set(rounds) == {None}

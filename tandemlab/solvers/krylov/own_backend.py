@@ -54,15 +54,11 @@ class OwnBackend:
 
     def _step_ends(self, length: float, direction: Reals, image: Reals, stopping: Stopping) -> bool:
         """Go along a direction, whose product is `image`. Returns whether that ends the solve."""
-        system, box = self._system, self._system.box
-        x, r = system.x, self._vectors[0]
+        system, x, r = self._system, self._system.x, self._vectors[0]
         x[-1] += length * direction[-1]
-        least, most, _, _ = _kernels.combine(x[:-1], 1, length, direction)
-        low, high, _, _ = _kernels.combine(r[:-1], 1, -length, image)
-        if box.has_halo:
-            # The kernel's ranges take in the halo beyond the box, which may hold anything.
-            (least, most), (low, high) = box.range(x), box.range(r)
-        return stopping.ends_at(high - low) or stopping.is_hidden(most - least)
+        _kernels.combine(x[:-1], 1, length, direction)
+        _kernels.combine(r[:-1], 1, -length, image)
+        return stopping.ends_at(system.spread_of(r)) or stopping.is_hidden(system.spread_of(x))
 
     def close(self) -> None:
         pass

@@ -155,24 +155,19 @@ class System:
     def recombine(self, stopping: Stopping, resume: bool, history: int) -> None:
         """Cycle to the end, from zero or else from `x`, and recombine so many earlier iterates."""
         cycle, spare, free = self._preconditioner, self._spare_iterates, self._spare_means
-        recombination = Recombination(self.box.team, cycle.finest.blocks)
+        recombination = Recombination(self.box.team, cycle.finest.blocks, history)
         x = self.x if resume else None
         if x is None:
             spare.append(self.x)
         while not self._ends(stopping, x, means := free.pop() if free else cycle.finest.block_vector()):
             if stopping.cycles == 1 and stopping.has_grown and recombination.past:
                 free.append(recombination.forget().means)
-            recombination.remember(x, 0.0 if x is None else float(x[-1]), means)
-            pairs = list(zip(recombination.shares().tolist(), recombination.past, strict=True))
-            if len(pairs) > history:
-                oldest = recombination.forget()
+            mixed = recombination.mixed_with(x, 0.0 if x is None else float(x[-1]), means)
+            if oldest := mixed.forgotten:
                 spare += [] if oldest.x is None else [oldest.x]
                 free.append(oldest.means)
             self.x = x = spare.pop() if spare else self.vector()
-            iterates = [(share, old.x) for share, old in pairs if old.x is not None]
-            gain = sum(share * old.gain for share, old in pairs)
-            gain = cycle.correct(self.b, x, iterates, gain, [(share, old.means) for share, old in pairs])
-            self._end_cycle(x, gain, stopping)
+            self._end_cycle(x, cycle.correct(self.b, x, mixed.iterates, mixed.gain, mixed.means), stopping)
         spare += [old.x for old in recombination.past if old.x is not None]
         free += [means, *(old.means for old in recombination.past)]
 

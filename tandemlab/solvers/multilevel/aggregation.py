@@ -119,21 +119,16 @@ class Aggregation:
         self, x: Floats, down: Coarsening, factors: Floats | None, changes: Floats, history: int
     ) -> Floats:
         """The mixture of this iterate and earlier ones whose blocks would change least, with that change."""
-        self._recombination = recombination = self._recombination or Recombination(
-            self._team, self._finest.blocks
-        )
-        recombination.remember(x, 0.0, changes)
-        pairs = list(zip(recombination.shares().tolist(), recombination.past, strict=True))
+        self._recombination = self._recombination or Recombination(self._team, self._finest.blocks, history)
+        mixed = self._recombination.mixed_with(x, 0.0, changes)
         if factors is not None:
-            _kernels.round_off(
-                [(1.0, factors), (-1.0, changes), *((s, old.means) for s, old in pairs)], factors
-            )
+            _kernels.round_off([(1.0, factors), (-1.0, changes), *mixed.means], factors)
             np.clip(factors, 1 / 4, 4, out=factors)
-        new = recombination.forget().x if len(pairs) > history else None
+        new = mixed.forgotten.x if mixed.forgotten else None
         if new is None:
             # The halo of a law must be positive.
             new = self._finest.chain.vector(float(self._finest.chain.box.has_halo))
-        down.rescale(factors, [(share, old.x) for share, old in pairs if old.x is not None], new)
+        down.rescale(factors, mixed.iterates, new)
         return new
 
     def _visit(self, level: Level, x: Floats, how: Smoothing, sweeps: int) -> None:

@@ -153,8 +153,7 @@ class Preconditioner:
                 for _ in range(level.repeats):
                     change = self._visit(coarse, self._sides[coarse], coarse.x, change)
             gain += (chain.box.team.broadcast(change) if down.ranks < chain.box.team.size else change) or 0.0
-        factor = self._tactics.overcorrection if down.axes and level.depth < 2 else 1.0
-        down.prolong(coarse.x if coarse else None, factor, iterates, x)
+        down.prolong(coarse.x if coarse else None, self._tactics.factor_on(level), iterates, x)
         for k in range(how.coarse if level.depth else how.fine):
             upward = self._both_ways and k % 2 == 1
             damping = how.damping if k else how.first_damping

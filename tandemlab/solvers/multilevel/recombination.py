@@ -13,6 +13,7 @@ import numpy as np
 
 from tandemlab import _kernels
 from tandemlab.chain.arrays import Floats, Reals
+from tandemlab.chain.coarsening import Mixture
 from tandemlab.chain.team import Team
 
 # Round-off hides a mixture that leaves less than the root of this share. It goes by the bytes of an entry.
@@ -29,16 +30,37 @@ class Remembered(NamedTuple):
     """Of the means, over all ranks."""
 
 
+class Mixed(NamedTuple):
+    """The mixture with the least residual."""
+
+    iterates: Mixture
+    gain: float
+    means: Mixture
+    forgotten: Remembered | None
+    """Its vectors may be overwritten by what is made of this mixture."""
+
+
 class Recombination:
     """Its methods are collective. `blocks` is the number of means on all ranks, whose halos must be zero."""
 
-    def __init__(self, team: Team, blocks: int) -> None:
-        self._team, self._blocks = team, blocks
+    def __init__(self, team: Team, blocks: int, history: int) -> None:
+        self._team, self._blocks, self._history = team, blocks, history
         self.past: list[Remembered] = []
-        """The oldest comes first."""
+        """At most `history` iterates. The oldest comes first."""
         self._products = np.zeros((0, 0))
 
-    def remember(self, x: Reals | None, gain: float, means: Reals) -> None:
+    def mixed_with(self, x: Reals | None, gain: float, means: Reals) -> Mixed:
+        """Remember a new iterate, and mix it with the earlier ones."""
+        self._remember(x, gain, means)
+        pairs = list(zip(self._shares().tolist(), self.past, strict=True))
+        return Mixed(
+            [(share, old.x) for share, old in pairs if old.x is not None],
+            sum(share * old.gain for share, old in pairs),
+            [(share, old.means) for share, old in pairs],
+            self.forget() if len(pairs) > self._history else None,
+        )
+
+    def _remember(self, x: Reals | None, gain: float, means: Reals) -> None:
         found = [
             _kernels.combine(means, against=other) for other in (*(old.means for old in self.past), means)
         ]
@@ -52,7 +74,7 @@ class Recombination:
         self._products = self._products[1:, 1:]
         return self.past.pop(0)
 
-    def shares(self) -> Floats:
+    def _shares(self) -> Floats:
         """They sum to 1. A constant residual only changes g, and does not count."""
         totals = np.array([old.total for old in self.past])
         sizes = np.sqrt(np.diag(self._products))

@@ -99,7 +99,7 @@ class Refinement:
     def _solved(self, target: float) -> tuple[Reals | None, float]:
         """δ, unless the cycles fail, and its error."""
         level, how, x, best, waited = self._finest, self._how, None, math.inf, 0
-        b, recombination = self._of(level).b, Recombination(self._team, level.blocks)
+        b, recombination = self._of(level).b, Recombination(self._team, level.blocks, how.history)
         while waited < PATIENCE:
             self._find_changes(level, b, x)
             changes = level.block_vector()
@@ -111,16 +111,11 @@ class Refinement:
             log.debug("a correction changed by %.1e", error := max(-low, high))
             if not math.isfinite(error):
                 break
-            recombination.remember(x, 0.0, changes)
-            pairs = list(zip(recombination.shares().tolist(), recombination.past, strict=True))
-            if len(pairs) > how.history:
-                recombination.forget()
+            mixed = recombination.mixed_with(x, 0.0, changes)
             if level.coarse:
-                _kernels.round_off([(share, old.means) for share, old in pairs], coarse.x)
+                _kernels.round_off(mixed.means, coarse.x)
             x = self._unused([old.x for old in recombination.past])
-            self._correct(
-                level, b, [(share, old.x) for share, old in pairs if old.x is not None], x, how.sweeps
-            )
+            self._correct(level, b, mixed.iterates, x, how.sweeps)
             self._on_cycle()
             if error <= target:
                 return x, error
@@ -154,7 +149,7 @@ class Refinement:
         """Set x to the mixture plus the next level's changes, and smooth it."""
         assert level.down
         changes, how = self._of(level.coarse).x if level.coarse else None, self._how
-        factor = FAST.overcorrection if level.down.axes and level.depth < 2 else 1.0
+        factor = FAST.factor_on(level)
         level.down.prolong(changes, factor, mixture, x, self._of(level).weights)
         for k in range(sweeps):
             level.chain.transposed_sweep(

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from tandemlab.chain.arrays import Shape
 from tandemlab.frozen import frozen
-from tandemlab.solvers.multilevel.levels import STRONG
+from tandemlab.solvers.multilevel.levels import STRONG, Level
 
 
 class Sweeps(NamedTuple):
@@ -45,7 +45,6 @@ class Tactics:
     cancelled_flux: float
     """One half undoes the false diffusion of blocks exactly, on one axis. More also overcorrects."""
     overcorrection: float
-    """On the two finest levels; on all of them it would compound."""
     both_ways: bool
     """Whether every other sweep carries the upward moves, even if they are the slower ones."""
     slowest_cycle: float
@@ -73,6 +72,11 @@ class Tactics:
     """Rough steps may send the policies round in a circle. So many may pass without a new best bracket."""
     round_offs: float = 8
     """A bracket within this many round-offs, which a step no longer narrows, is as narrow as it gets."""
+
+    def factor_on(self, level: Level) -> float:
+        """Of the correction that a level takes from below. On all levels, overcorrection would compound."""
+        assert level.down
+        return self.overcorrection if level.down.axes and level.depth < 2 else 1.0
 
 
 FAST = Tactics(
