@@ -4,7 +4,7 @@ INLINE int refresh_halo(Peers peers, int vector) { return peers.exchange ? peers
 
 /* slope = T(x). Returns this rank's range of it. */
 static Summary slope_at(const Bellman *operator, const double *x, double *slope) {
-    return bellman(operator, x, &(Improvement){.residual = {slope}, .unit = 1});
+    return bellman(operator, x, &(Improvement){.residual = {.entries = slope}, .unit = 1});
 }
 
 static int uniformize(const Bellman *operator, const Stencil *in, const Stencil *out, Ticks *t, Peers peers) {
