@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import tandemlab as tl
+from tandemlab.storage.checkpoints import _crc
 from tandemlab.storage.migration import migrated
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -56,6 +57,23 @@ def test_a_task_resumes_without_its_finished_solves(sample, task, finished, tmp_
     expected = task(method="krylov", progress=afresh.append)
     assert task(method="krylov", progress=resumed.append, out=out) == pytest.approx(expected, rel=1e-6)
     assert finished <= {step.task for step in afresh} - {step.task for step in resumed}
+
+
+@pytest.mark.parametrize(("factor", "repeated"), [(1 + 2**-52, False), (1 + 1e-12, True)])
+def test_a_probe_is_repeated_only_if_its_rate_differs_by_more_than_rounding(factor, repeated, tmp_path):
+    out, resumed = shutil.copytree(SAMPLES / "checkpoint-2", tmp_path / "out"), []
+    path = out / "tandemlab-checkpoint" / "checkpoint.json"
+    manifest = json.loads(path.read_text())
+    version, _ = manifest.pop("format_version"), manifest.pop("crc32")
+    records = json.loads(manifest["records"])
+    for kind in ("probe", "probe_gain"):
+        records[kind]["4,1"]["rate"] *= factor
+    manifest["records"] = json.dumps(records)
+    path.write_text(json.dumps(manifest | {"format_version": version, "crc32": _crc(manifest)}))
+    assert card(method="krylov", progress=resumed.append, out=out) == pytest.approx(card(), rel=1e-6)
+    tasks = {step.task for step in resumed}
+    assert "today's price" not in tasks
+    assert ("static price, solve 1" in tasks) == ("static price, solve 1, gain" in tasks) == repeated
 
 
 def test_notes_on_the_solve_under_way():

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from tandemlab.analytic.one_station.birth_death import has_costs
@@ -33,6 +34,8 @@ LONE_LOAD = 1e-17
 WARM_REACH = 8.0
 # A bracket this narrow, beside the money that changes hands, is not worth a second method at any tolerance.
 NARROW_ENOUGH = 1e-10
+# Processors and libraries round a demand curve differently, by up to this share.
+DEMAND_ROUNDING = 1e-15
 
 
 class Probe(NamedTuple):
@@ -86,8 +89,7 @@ class Prober:
             return lone_probe(self.traits, rate, revenue)
         self._count += 1
         task, journal = f"{self._task}, solve {self._count}", self._job.journal
-        found = journal.get(PROBES, self._key)
-        if not found or found[:2] != (rate, revenue):
+        if not (found := self._recorded(PROBES, rate, revenue)):
             found = self._by_bias(rate, revenue, task, tol, enough) if self._iterating else None
             found = journal.put(PROBES, found or self._by_law(rate, revenue, task), self._key)
             journal.poll(self._job.team, task)
@@ -96,6 +98,13 @@ class Prober:
     @property
     def _key(self) -> str:
         return f"{self._line.stations[0].buffer},{self._count}"
+
+    def _recorded(self, kind: Kind[Probe], rate: float, revenue: float) -> Probe | None:
+        """This probe from an earlier run, which may have been on another machine."""
+        found, same = self._job.journal.get(kind, self._key), partial(math.isclose, rel_tol=DEMAND_ROUNDING)
+        if found and same(found.rate, rate) and same(found.revenue, revenue):
+            return found._replace(rate=rate, revenue=revenue)
+        return None
 
     def _stream(self, rate: float, price: float, costs: bool = True) -> Line:
         """The line with all classes as one. At a price of 1 and without costs, it earns its throughput."""
@@ -131,8 +140,7 @@ class Prober:
             return solution.proved.bounds
 
         if self._costly:
-            gain = journal.get(PROBE_GAINS, self._key)
-            if not gain or gain[:2] != (rate, revenue):
+            if not (gain := self._recorded(PROBE_GAINS, rate, revenue)):
                 gain = Probe(rate, revenue, *bracket(True, f"{task}, gain", enough), 0.0, 1.0)
             low, high = journal.put(PROBE_GAINS, gain, self._key)[2:4]
             least, most = bracket(False, task, lambda a, b: 0 < price * (b - a) <= high - low)
