@@ -10,10 +10,9 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
 
 cdef extern from "kernels.h" nogil:
-    enum:
-        C_MAX_TERMS "MAX_TERMS"
-        C_MARCH_VECTORS "MARCH_VECTORS"
-        MAX_MIXED
+    const int C_MAX_TERMS "MAX_TERMS"
+    const int C_MARCH_VECTORS "MARCH_VECTORS"
+    const int MAX_MIXED
 
     ctypedef struct CStencil "Stencil":
         int64_t size, rows, length, period, seam
@@ -194,8 +193,7 @@ cdef extern from "kernels.h" nogil:
 
 
 cdef extern from "pool.h" nogil:
-    enum:
-        C_MAX_THREADS "MAX_THREADS"
+    const int C_MAX_THREADS "MAX_THREADS"
 
     int c_thread_count "thread_count"()
     void c_set_thread_count "set_thread_count"(int)

@@ -131,7 +131,8 @@ check_lower_bounds() {
     "$interpreter" -m venv "$work/env"
     # The build's tools are at their bounds too, so the build is not isolated.
     # Before 70.1, setuptools asks for wheel when it builds.
-    install --requirement "$work/bounds.txt" wheel
+    # Matplotlib 3.8 uses names that pyparsing 3.3 warns of, and the pictures' tests allow no warning.
+    install --requirement "$work/bounds.txt" wheel 'pyparsing<3.3'
     install --constraint "$work/bounds.txt" --no-build-isolation --editable '.[test]'
     run_tests --expect-python="$oldest" --expect-lower-bounds --
 }
